@@ -1,0 +1,34 @@
+"""Fermat points (geometric medians) with proven error bounds, for whole batches, on JAX.
+
+Names load on first use, so that the command line starts without importing JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fermat_jax._api.solution import Solution as Solution
+    from fermat_jax._api.solve import solve as solve
+    from fermat_jax._solvers.outcome import Route as Route
+    from fermat_jax._solvers.outcome import Status as Status
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Route": "_solvers.outcome",
+    "Solution": "_api.solution",
+    "Status": "_solvers.outcome",
+    "solve": "_api.solve",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

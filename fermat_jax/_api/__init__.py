@@ -1,0 +1,1 @@
+"""The front door: validation, `solve` and its siblings, and their result types."""

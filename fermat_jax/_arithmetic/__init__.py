@@ -1,0 +1,1 @@
+"""Outward rounding, error budgets and intervals. The only layer that knows about ulps."""

@@ -1,0 +1,1 @@
+"""Padding, size buckets, chunks and devices. Knows no geometry."""

@@ -1,0 +1,1 @@
+"""Files, the command line, plots, sweeps and other libraries."""

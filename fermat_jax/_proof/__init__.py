@@ -1,0 +1,1 @@
+"""Everything a certificate rests on. No other layer is trusted."""

@@ -1,0 +1,19 @@
+import json
+from pathlib import Path
+
+import jax
+import pytest
+
+CASES = json.loads((Path(__file__).parent / "cases.json").read_text())
+
+
+@pytest.fixture(params=CASES, ids=lambda case: case["name"])
+def case(request):
+    """A hard instance with its true minimisers, proven to 1e-60 of its extent."""
+    return request.param
+
+
+@pytest.fixture(params=[False, True], ids=["x32", "x64"])
+def x64(request):
+    with jax.enable_x64(request.param):
+        yield request.param
