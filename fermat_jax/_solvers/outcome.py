@@ -30,7 +30,7 @@ class Status(IntEnum):
 _MESSAGES = {
     Status.CERTIFIED: "The point is proven to lie within eps of a true minimiser.",
     Status.ROUND_LIMIT: "The rounds ran out before the bound reached eps. Raise max_rounds or eps.",
-    Status.EPS_TOO_FINE: "No float64 point lies within eps of the answer; this is the nearest. "
+    Status.EPS_TOO_FINE: "Float64 cannot write the answer to within eps; this point is the nearest. "
     "Raise eps, or call fermat_jax.refine for more digits.",
     Status.PRECISION_LIMIT: "The instance is too ill-conditioned for float64, and the "
     "multiprecision budget ran out. Raise eps, or call fermat_jax.refine, which has no budget.",
@@ -69,6 +69,7 @@ class Outcome:
     route: np.ndarray  # (n,)
     rounds: np.ndarray  # (n,)
     boxes: np.ndarray  # (n,)
+    omitted: np.ndarray  # (n,): how many foci were dropped for a NaN
 
     @classmethod
     def unknown(cls, eps: np.ndarray, dimension: int) -> Self:
@@ -85,6 +86,7 @@ class Outcome:
             route=np.zeros(n, np.int8),
             rounds=np.zeros(n, np.int64),
             boxes=np.zeros(n, np.int64),
+            omitted=np.zeros(n, np.int64),
         )
 
     def __getitem__(self, rows: Any) -> Self:

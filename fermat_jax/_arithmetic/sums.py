@@ -1,0 +1,108 @@
+"""Sums whose rounding error grows with the logarithm of their length.
+
+A reduction may add its n terms in any order, so a term can pass through n − 1 roundings. Here a
+reduction only ever covers a block. Block totals are joined by a tree of elementwise additions,
+which the compiler can neither reorder nor merge into the reduction. The error of a sum is then at
+most γ(`depth(n)`)·Σ|termᵢ| (Higham, Accuracy and Stability of Numerical Algorithms, section 4.2).
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import reduce
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+BLOCK = 256
+UNROLLED = 13
+"""Vectors of up to this many coordinates are handled one coordinate at a time."""
+
+Terms = tuple[Sequence[Array], Sequence[Array]]
+"""Arrays to be summed, and non-negative arrays whose maxima are wanted."""
+
+
+def tree_depth(n: int) -> int:
+    """The most additions that a term passes through in `tree_sum` of n terms."""
+    return (n - 1).bit_length()
+
+
+def depth(n: int) -> int:
+    """The most additions that a term passes through in `blocked` or `dot` of n terms."""
+    return n if n <= BLOCK else BLOCK + tree_depth(n // BLOCK) + 1
+
+
+def tree_sum(terms: Array, axis: int = -1) -> Array:
+    """Sum by repeated halving."""
+    n = terms.shape[axis]
+    if n == 1:
+        return terms.squeeze(axis)
+    half = 1 << (tree_depth(n) - 1)
+    widths = [(0, 0)] * terms.ndim
+    widths[axis] = (0, 2 * half - n)
+    low, high = jnp.split(jnp.pad(terms, widths), 2, axis)
+    return tree_sum(low + high, axis)
+
+
+def together(terms: Terms, axis: int = -1) -> tuple[list[Array], list[Array]]:
+    """All the sums and maxima in one sweep, each term passing through up to n additions.
+
+    XLA fuses the terms into one variadic reduction and stores none of them, which is several
+    times faster than a reduction each. A maximum may drop NaN.
+    """
+    operands = jnp.broadcast_arrays(*terms[0], *terms[1])
+    n = len(terms[0])
+
+    def join(a: Sequence[Array], b: Sequence[Array]) -> list[Array]:
+        return [*map(operator.add, a[:n], b[:n]), *map(_larger, a[n:], b[n:])]
+
+    zeros = [jnp.zeros((), operand.dtype) for operand in operands]
+    totals = lax.reduce(list(operands), zeros, join, (axis % operands[0].ndim,))
+    return totals[:n], totals[n:]
+
+
+def _larger(a: Array, b: Array) -> Array:
+    return lax.select(a > b, a, b)
+
+
+def blocked(
+    terms_of: Callable[..., Terms], arrays: Sequence[Array], axis: int = -1
+) -> tuple[list[Array], list[Array]]:
+    """`together(terms_of(*arrays), axis)` with rounding depth `depth(n)`.
+
+    The arrays have one rank, and broadcast against each other. `terms_of` is elementwise: it is
+    given pieces of them in which `axis` has been cut in two.
+    """
+    axis %= arrays[0].ndim
+    n = max(array.shape[axis] for array in arrays)
+
+    def over(start: int, blocks: int, size: int) -> tuple[list[Array], list[Array]]:
+        def cut(array: Array) -> Array:
+            if array.shape[axis] != n:
+                return jnp.expand_dims(array, axis)
+            piece = lax.slice_in_dim(array, start, start + blocks * size, axis=axis)
+            return piece.reshape(*array.shape[:axis], blocks, size, *array.shape[axis + 1 :])
+
+        sums, maxima = together(terms_of(*map(cut, arrays)), axis + 1)
+        return [tree_sum(s, axis) for s in sums], [m.max(axis) for m in maxima]
+
+    if n <= BLOCK:
+        return over(0, 1, n)
+    sums, maxima = over(0, n // BLOCK, BLOCK)
+    if tail := n % BLOCK:
+        more_sums, more_maxima = over(n - tail, 1, tail)
+        sums = list(map(operator.add, sums, more_sums))
+        maxima = list(map(_larger, maxima, more_maxima))
+    return sums, maxima
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Σⱼ aⱼbⱼ over the leading axis, within `depth(d)` + 1 units of Σⱼ|aⱼbⱼ|."""
+    if len(a) <= UNROLLED:
+        return reduce(operator.add, (a[j] * b[j] for j in range(len(a))))
+    # The second sum keeps the reduction variadic, and so fused with its operands.
+    return blocked(lambda a, b: ([a * b, a], []), [a, b], 0)[0][0]
+
+
+def norm(a: Array) -> Array:
+    """The Euclidean length along the leading axis. Squares may underflow or overflow."""
+    return jnp.sqrt(dot(a, a))

@@ -1,0 +1,210 @@
+"""One pass over the foci: the sums that both a Newton step and a certificate need.
+
+An iterate is x = anchor + offset, an unrounded sum whose first term is a focus. That keeps the
+direction to a nearby focus, and the digits lost to a map-sized origin. The foci equal to the
+anchor are counted apart, as one cone. Over all the others, with rᵢ = ‖x − aᵢ‖, uᵢ = (x − aᵢ)/rᵢ and
+cᵢ = wᵢ/rᵢ, the Hessian is C·I − A, where C = Σ cᵢ and A = Σ cᵢuᵢuᵢᵀ. In high dimension A is not
+formed, only multiplied with a probe vector. `budgets.py` counts the roundings of these formulas.
+
+Vectors have shape (d, n) for n instances, so that per-instance scalars broadcast against them.
+"""
+
+import operator
+from functools import reduce
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from fermat_jax._arithmetic.sums import UNROLLED, Terms, blocked, tree_sum
+
+
+class Foci(NamedTuple):
+    points: Array  # (n, k, d), float32 or float64
+    weights: Array | None  # (n, k), non-negative; zero marks padding, and None means all ones
+
+
+class Site(NamedTuple):
+    """Where a pass is made. The offset's type sets the precision of the pass."""
+
+    anchor: Array  # (d, n), of the points' type
+    offset: Array  # (d, n)
+    probe: Array  # (d, n), of about unit length; unused in low dimension
+
+
+class Moments(NamedTuple):
+    gradient: Array  # Σ wᵢuᵢ
+    bending: Array  # A as (d, d, n) if `is_narrow(d)`, else A·probe
+    held: Array  # the weight at the anchor
+    trace: Array  # C
+    weight: Array  # Σ wᵢ
+    value: Array  # Σ wᵢrᵢ; not finite if a focus that is not omitted is invalid
+    paired: Array  # Σ min(cᵢ, cⱼ)(1 − |uᵢ·uⱼ|) over disjoint pairs; zero in low dimension
+    omitted: Array  # how many foci have a NaN
+    nearest: Array  # max 1/rᵢ over the foci of positive weight
+    rival: Array  # the focus of about the largest cᵢ, as packed by `ranked`
+
+
+def is_narrow(dimension: int) -> bool:
+    return dimension <= UNROLLED
+
+
+def bits(x: Array) -> Array:
+    """The bit pattern. Comparisons of it are blind to neither subnormals nor fast-math."""
+    return lax.bitcast_convert_type(x, jnp.dtype(f"int{8 * x.dtype.itemsize}"))
+
+
+def is_nan(x: Array) -> Array:
+    return bits(x) & jnp.iinfo(bits(x).dtype).max > bits(jnp.array(jnp.inf, x.dtype))
+
+
+def _index_mask(k: int) -> int:
+    return (1 << (k - 1).bit_length()) - 1
+
+
+def ranked(score: Array, index: Array, k: int) -> Array:
+    """A non-negative score with an index below k in its last bits: an argmax that vectorises."""
+    return bits(score) & ~_index_mask(k) | (_index_mask(k) - index).astype(bits(score).dtype)
+
+
+def rank_index(key: Array, k: int) -> Array:
+    """The index inside a result of `ranked`."""
+    return jnp.minimum(_index_mask(k) - (key & _index_mask(k)), k - 1).astype(jnp.int32)
+
+
+def _inverse_length(square: Array) -> Array:
+    # The floor keeps a search finite when it lands on a focus. A certificate needs rᵢ ≥ 2⁻¹²⁸,
+    # where the floor is less than a unit.
+    return lax.rsqrt(square + (2.0**-320 if square.dtype == jnp.float64 else 2.0**-120))
+
+
+def moments(foci: Foci, site: Site, omit: bool, brief: bool = False) -> Moments:
+    """The sums at `site`. `omit` drops foci with a NaN; `brief` skips what only proofs use."""
+    n, k, d = foci.points.shape
+    weights = jnp.ones((1, 1), site.offset.dtype) if foci.weights is None else foci.weights
+    index = lax.broadcasted_iota(jnp.int32, (1, k), 1)
+    kernel = _narrow if is_narrow(d) else _wide
+    found = kernel(foci.points, weights, index, site, omit, brief)
+    zeros = jnp.zeros(n, site.offset.dtype)
+    return Moments(*(found.get(name, zeros) for name in Moments._fields))
+
+
+class _Share(NamedTuple):
+    """What one focus adds to the scalar sums."""
+
+    inverse: Array
+    c: Array
+    sums: dict[str, Array]
+    maxima: dict[str, Array]
+
+
+def _share(
+    square: Array, same: Array, gone: Array | None, w: Array, index: Array, k: int, brief: bool
+) -> _Share:
+    if gone is not None:
+        gone |= is_nan(w)
+        w, square = jnp.where(gone, 0, w), jnp.where(gone, 0, square)
+    inverse = jnp.where(same | (bits(w) == 0), 0, _inverse_length(square))
+    # A negative weight is invalid, and a subnormal float32 one would be flushed as it is widened.
+    faulty = bits(w) < 0
+    if w.dtype != square.dtype:
+        faulty |= (bits(w) > 0) & (w < jnp.finfo(w.dtype).tiny)
+    w = w.astype(square.dtype)
+    c = w * inverse
+    sums = {"held": jnp.where(same, w, 0), "trace": c}
+    maxima = {"rival": ranked(c, index, k)}
+    if not brief:
+        # An infinite or NaN square makes the value NaN, even where the weight is zero.
+        value = w * (square * inverse)
+        sums |= {"weight": jnp.where(same, 0, w), "value": jnp.where(faulty, jnp.nan, value)}
+        maxima |= {"nearest": inverse}
+        if gone is not None:
+            sums |= {"omitted": gone.astype(w.dtype)}
+    return _Share(inverse, c, sums, maxima)
+
+
+def _difference(point: Array, anchor: Array, offset: Array) -> Array:
+    return (anchor.astype(offset.dtype) - point.astype(offset.dtype)) + offset
+
+
+def _narrow(
+    points: Array, weights: Array, index: Array, site: Site, omit: bool, brief: bool
+) -> dict[str, Array]:
+    """A single sweep, unrolled over the coordinates."""
+    _, k, d = points.shape
+    anchor, offset = site.anchor[..., None, None], site.offset[..., None, None]
+    entries = [(i, j) for i in range(d) for j in range(i + 1)]
+    names: list[str] = []
+
+    def terms(w: Array, index: Array, *columns: Array) -> Terms:
+        apart = [_difference(columns[j], anchor[j], offset[j]) for j in range(d)]
+        same = reduce(operator.or_, (bits(columns[j]) ^ bits(anchor[j]) for j in range(d))) == 0
+        gone = reduce(operator.or_, map(is_nan, columns)) if omit else None
+        if gone is not None:
+            apart = [jnp.where(gone, 0, x) for x in apart]
+        square = reduce(operator.add, (x * x for x in apart))
+        inverse, c, sums, maxima = _share(square, same, gone, w, index, k, brief)
+        names[:] = [*sums, *maxima]
+        pulls = [c * x for x in apart]
+        scaled = [x * (inverse * inverse) for x in apart]
+        matrix = [pulls[i] * scaled[j] for i, j in entries]
+        return [*pulls, *matrix, *sums.values()], [*maxima.values()]
+
+    sums, maxima = blocked(terms, [weights, index, *(points[..., j] for j in range(d))])
+    entry = dict(zip(entries, sums[d:], strict=False))
+    matrix = jnp.array([[entry[max(i, j), min(i, j)] for j in range(d)] for i in range(d)])
+    scalars = dict(zip(names, sums[d + len(entries) :] + maxima, strict=True))
+    return {"gradient": jnp.stack(sums[:d]), "bending": matrix} | scalars
+
+
+def _wide(
+    points: Array, weights: Array, index: Array, site: Site, omit: bool, brief: bool
+) -> dict[str, Array]:
+    """One sweep along the coordinates and one along the foci, for any d in the same code."""
+    k = points.shape[1]
+    anchor, offset, probe = (vector.T[:, None] for vector in site)
+
+    def of_focus(point: Array, partner: Array, anchor: Array, offset: Array, v: Array) -> Terms:
+        apart = _difference(point, anchor, offset)
+        sums = [apart * apart, apart * v]
+        if not brief:
+            sums.append(apart * _difference(partner, anchor, offset))
+        flags = [bits(point) != bits(anchor), *([is_nan(point)] if omit else [])]
+        return sums, [flag.astype(jnp.int32) for flag in flags]
+
+    partners = jnp.roll(points, -1, axis=1)
+    (square, along, *cross), flags = blocked(of_focus, [points, partners, anchor, offset, probe])
+    gone = flags[1] > 0 if omit else None
+    if gone is not None:
+        along = jnp.where(gone, 0, along)
+    inverse, c, sums, maxima = _share(square, flags[0] == 0, gone, weights, index, k, brief)
+    if not brief:
+        # Each focus is paired with the next and with the last, and gives each pair half of c.
+        cosine = cross[0] * inverse * jnp.roll(inverse, -1, axis=1)
+        least = jnp.minimum(c, jnp.roll(c, -1, axis=1))
+        sums["paired"] = jnp.where(least > 0, least * (1 - abs(cosine)) / 2, 0)
+
+    def of_coordinate(point: Array, anchor: Array, offset: Array, c: Array, bend: Array) -> Terms:
+        apart = _difference(point, anchor, offset)
+        if omit:
+            apart = jnp.where(is_nan(point), 0, apart)
+        return [c * apart, bend * apart], []
+
+    bend = c * (along * inverse) * inverse
+    # The barrier stops XLA from storing the differences for both sweeps to share.
+    again = lax.optimization_barrier((points, anchor, offset))
+    (gradient, product), _ = blocked(of_coordinate, [*again, c[..., None], bend[..., None]], 1)
+    totals, largest = blocked(
+        lambda *all: (all[: len(sums)], all[len(sums) :]), [*sums.values(), *maxima.values()]
+    )
+    scalars = dict(zip([*sums, *maxima], totals + largest, strict=True))
+    return {"gradient": gradient.T, "bending": product.T} | scalars
+
+
+def merge(parts: Moments) -> Moments:
+    """Join the moments of disjoint sets of foci, stacked along a leading axis.
+
+    With m parts, each sum passes through `tree_depth(m)` more additions.
+    """
+    sums = Moments(*(tree_sum(part, 0) for part in parts))
+    return sums._replace(nearest=parts.nearest.max(0), rival=parts.rival.max(0))

@@ -1,0 +1,146 @@
+"""The precision ladder: Newton's method in ball arithmetic, for foci that lie on no line.
+
+The search is not trusted. It yields surveys, each of which carries its own proof, and doubles
+the precision whenever rounding hides the gradient or the curvature.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from flint import arb, arb_mat
+
+from fermat_jax._proof.balls import EXACT_BITS, BallFoci, Survey, inner, length, precision
+from fermat_jax._proof.radicals import on_boundary
+
+FIRST_BITS = 128
+# From this precision on, a focus whose test is still undecided no longer holds up an answer.
+_PATIENT_BITS = 1024
+_LINE_SEARCH_TRIALS = 60
+
+
+@dataclass(frozen=True)
+class Rung:
+    """Every minimiser is within `radius` of `survey.x`."""
+
+    survey: Survey
+    radius: arb
+    focus: int | None  # the position of the focus that is proven to be the answer
+    final: bool  # whether the answer is a focus has been decided, or given up on
+
+
+class Ladder:
+    """Iterate to get ever better rungs. They end only with one that proves a focus."""
+
+    def __init__(self, foci: BallFoci, start: Sequence[float]) -> None:
+        self.foci = foci
+        self.start = [arb(x) for x in start]
+        self.bits = FIRST_BITS
+        self.surveys = 0
+        self.work = 0  # coordinates of foci evaluated, in multiples of the cost at FIRST_BITS
+        self._tested: dict[int, Survey] = {}
+        self._visited: set[int] = set()
+
+    def __iter__(self) -> Iterator[Rung]:
+        with precision(self.bits):
+            here = self._survey(self.start)
+        while True:
+            with precision(self.bits):
+                rung = self._judge(here)
+            yield rung
+            if rung.focus is not None:
+                return
+            here = rung.survey
+            with precision(self.bits):
+                moved = self._move(here) if _resolved(here) else None
+            if moved is None:
+                self.bits *= 2
+                self._tested.clear()
+                with precision(self.bits):
+                    moved = self._survey(here.x)
+            here = moved
+
+    def _survey(self, x: Sequence[arb]) -> Survey:
+        k, d = len(self.foci.points), len(x)
+        self.surveys += 1
+        self.work += k * d * (1 + min(k, d) // 32) * (1 + self.bits // 512)
+        return Survey(self.foci, x)
+
+    def _judge(self, here: Survey) -> Rung:
+        """The rung at `here`, or at its strongest focus if that may be the better point."""
+        if here.focus is None:
+            if here.radius < here.clearance:
+                return Rung(here, here.radius, None, True)
+            strongest = max(zip((c.mid() for c in here.c), here.others, strict=True))[1]
+            if strongest not in self._tested:
+                self._tested[strongest] = self._survey(self.foci.points[strongest])
+            at = self._tested[strongest]
+            # Newton's method can jam against a focus. From the focus itself the way on is clear.
+            lower = at.value < here.value or (
+                strongest not in self._visited and not at.value > here.value
+            )
+            if at.slope > 0 and not lower:
+                return Rung(here, here.radius, None, False)
+            here = at
+        assert here.focus is not None
+        self._visited.add(here.focus)
+        if here.slope < 0 or (not here.slope > 0 and on_boundary(self.foci, here.focus)):
+            return Rung(here, arb(), here.focus, True)
+        return Rung(here, here.radius, None, here.slope > 0 or self.bits >= _PATIENT_BITS)
+
+    def _move(self, here: Survey) -> Survey | None:
+        """Search along the step for a point where the slope has halved, over any range of scales."""
+        step = _newton_step(here) if here.focus is None else _step_off_focus(here)
+        size = length(step)
+        descent = -(inner(here.gradient, step) + here.held * size)
+        if not descent > 0:
+            return None
+        t, leap = arb(1), arb(2)
+        short = long = best = None
+        for _ in range(_LINE_SEARCH_TRIALS):
+            move = [(t * s).mid() for s in step]
+            with precision(2 * self.bits + EXACT_BITS):
+                x = [(a + b).mid() for a, b in zip(here.x, move, strict=True)]
+            there = self._survey(x)
+            rise = ((inner(there.gradient, step) - there.held * size) / descent).mid()
+            if abs(rise) <= 0.5 and not there.value > here.value:
+                return there
+            if rise < 0:
+                short, best = t, there
+            else:
+                long = t
+            if short is None or long is None:
+                t, leap = (t * leap if long is None else t / leap), leap * leap
+            elif long < 1.25 * short:
+                break
+            else:
+                t = (short * long).sqrt().mid()
+        return best
+
+
+def _resolved(here: Survey) -> bool:
+    """Whether the precision shows the slope and the curvature to several digits."""
+    return all(x > 0 and x.rel_accuracy_bits() >= 16 for x in (here.slope, here.curvature))
+
+
+def _newton_step(here: Survey) -> list[arb]:
+    """−(C·I − SᵀS)⁻¹g, by Woodbury's identity when there are fewer foci than dimensions."""
+    g, s = arb_mat([[x] for x in here.gradient]), here.factor
+    system = -here.gram
+    for j in range(system.nrows()):
+        system[j, j] += here.trace
+    if s.ncols() <= s.nrows():
+        step = system.solve(g, nonstop=True, algorithm="approx")
+    else:
+        step = (
+            g + s.transpose() * system.solve(s * g, nonstop=True, algorithm="approx")
+        ) / here.trace
+    return [-x.mid() for x in step.entries()]
+
+
+def _step_off_focus(here: Survey) -> list[arb]:
+    """Newton's step along the direction of steepest descent."""
+    size = length(here.gradient)
+    direction = [x / size for x in here.gradient]
+    along = (here.factor * arb_mat([[x] for x in direction])).entries()
+    distance = here.slope / (here.trace - inner(along, along))
+    return [(-distance * x).mid() for x in direction]

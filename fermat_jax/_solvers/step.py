@@ -1,0 +1,191 @@
+"""One step of the search. Nothing here is trusted: it only proposes where to look next.
+
+The step minimises a model of φ that keeps the anchor's cone exact and replaces the other foci by
+a quadratic, so iterates on or near a focus converge as fast as others. The quadratic's Hessian
+C·I − A has all its eigenvalues but one in [C/2, C], because A is positive and has trace C. The
+model follows that one weak direction with the probe, and gives the others one shared curvature.
+In the plane this is Newton's method, and in low dimension one linear solve makes it so. With every
+curvature C it is Weiszfeld's, in the form of Vardi and Zhang, which descends even when its step is
+doubled. The safeguard moves between the two.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from fermat_jax._arithmetic.sums import blocked, dot, norm, together
+from fermat_jax._proof.moments import Foci, Moments, Site, is_nan, is_narrow, rank_index, ranked
+
+
+class Iterate(NamedTuple):
+    """The search's state: x = points[index] + offset."""
+
+    index: Array  # (n,)
+    offset: Array  # (d, n)
+    probe: Array  # (d, n)
+    step: Array  # (d, n): the move that led here
+    slope: Array  # the derivative of φ along that move, before it was made
+    reach: Array  # how long a move is trusted
+    growth: Array  # by how much that grows if this move did not overshoot
+
+
+class Focus(NamedTuple):
+    index: Array  # (n,)
+    point: Array  # (d, n)
+    weight: Array  # (n,)
+
+
+def focus_at(foci: Foci, index: Array) -> Focus:
+    rows = jnp.arange(len(index))
+    point = foci.points.at[rows, index].get(mode="promise_in_bounds").T
+    if foci.weights is None:
+        return Focus(index, point, jnp.ones(len(index), jnp.float32))
+    return Focus(index, point, foci.weights.at[rows, index].get(mode="promise_in_bounds"))
+
+
+def rival_of(foci: Foci, sums: Moments) -> Focus:
+    """The focus that bends φ most at the iterate, apart from the anchor."""
+    return focus_at(foci, rank_index(sums.rival, foci.points.shape[1]))
+
+
+def central_focus(foci: Foci, omit: bool, dtype: jnp.dtype) -> Array:
+    """The focus nearest the centre of mass: a far outlier drags the centre, but not that focus."""
+    n, k, d = foci.points.shape
+    points = foci.points.astype(dtype)
+    w = jnp.ones((n, k), dtype) if foci.weights is None else foci.weights.astype(dtype)
+    if omit:
+        w = jnp.where(is_nan(foci.points).any(-1), 0, w)
+        points = jnp.where(is_nan(foci.points), 0, points)
+    if is_narrow(d):
+        (total, *sums), _ = together(([w, *(w * points[..., j] for j in range(d))], []))
+        square = sum((points[..., j] - (sums[j] / total)[:, None]) ** 2 for j in range(d))
+    else:
+        (total, moment), _ = together(([w[..., None], w[..., None] * points], []), 1)
+        (square, _), _ = blocked(
+            lambda p, centre: ([(p - centre) ** 2, p], []), [points, (moment / total)[:, None]]
+        )
+    limits = jnp.finfo(dtype)
+    score = jnp.where(w > 0, jnp.where(square < limits.max / 8, 1 / square, limits.tiny), 0)
+    _, (key,) = together(([w], [ranked(score, jnp.arange(k), k)]))
+    return rank_index(key, k)
+
+
+def start_at(index: Array, dimension: int, dtype: jnp.dtype) -> Iterate:
+    """The search's first state, on the given foci."""
+    zeros = jnp.zeros((dimension, len(index)), dtype)
+    # An arbitrary direction, unlikely to be an axis of symmetry of the data.
+    probe = (jnp.arange(1, dimension + 1, dtype=dtype) * float(np.sqrt(0.5)) % 1 - 0.4)[:, None]
+    zero = zeros[0]
+    return Iterate(index, zeros, zeros + probe / norm(probe), zeros, zero, zero + jnp.inf, zero + 2)
+
+
+def advance(state: Iterate, sums: Moments, rank: int) -> Iterate:
+    """The next iterate. `rank` bounds the dimension of the space that the foci span."""
+    dtype = state.offset.dtype
+    tiny = jnp.finfo(dtype).tiny
+    y, g, held, trace = state.offset, sums.gradient, sums.held, sums.trace + tiny
+
+    away = norm(y)
+    shrink = jnp.where(away > 0, 1, jnp.maximum(1 - held / (norm(g) + tiny), 0))
+    steepest = shrink * g + jnp.where(away > 0, held / away, 0) * y
+
+    # The last move overshot if φ now climbs along it half as steeply as it fell before.
+    moved = jnp.minimum(norm(state.step), state.reach)
+    overshot = dot(steepest, state.step) > -0.5 * state.slope
+    reach = jnp.where(overshot, 0.4 * moved, jnp.maximum(state.reach, state.growth * moved))
+    growth = jnp.where(overshot, 1, jnp.minimum(1.5 * state.growth, 1e6))
+    # At first, trust a move of about the distance to the foci.
+    reach = jnp.where((reach > 0) & (reach < jnp.inf), reach, 4 * (norm(g) + held) / trace)
+    damping = jnp.minimum(norm(steepest) / (trace * reach + tiny), 0.5)
+    damping = jnp.maximum(damping, 4 * jnp.finfo(dtype).eps)
+
+    bending = sums.bending / trace
+    product = dot(bending, state.probe[:, None]) if is_narrow(len(y)) else bending
+    axis, share = _weak_direction(state.probe, product, rank)
+    weak = jnp.maximum(1 - share, damping)
+    strong = jnp.maximum(1 - (1 - share) / max(rank - 1, 1), damping)
+    offset = _cone_minimum(y, g / trace, held / trace, axis, weak, strong)
+    if is_narrow(len(y)) and len(y) > 2:
+        hessian = (share + weak) * jnp.eye(len(y), dtype=dtype)[..., None] - bending
+        offset = _corrected(offset, y, g / trace, held / trace, hessian)
+    step = offset - y
+    return Iterate(state.index, offset, axis, step, dot(steepest, step), reach, growth)
+
+
+def reanchor(state: Iterate, anchor: Array, sums: Moments, rival: Focus) -> Iterate:
+    """The same iterate, anchored at the rival if that now bends φ more than the anchor does."""
+    dtype = state.offset.dtype
+    from_rival = (anchor.astype(dtype) - rival.point.astype(dtype)) + state.offset
+    switch = rival.weight.astype(dtype) * norm(state.offset) > sums.held * norm(from_rival)
+    switch &= sums.trace > 0
+    return state._replace(
+        index=jnp.where(switch, rival.index, state.index),
+        offset=jnp.where(switch, from_rival, state.offset),
+    )
+
+
+def _corrected(z: Array, y: Array, g: Array, w: Array, hessian: Array) -> Array:
+    """One Newton step from z for g·(z − y) + ½(z − y)ᵀH(z − y) + w‖z‖, kept short of the apex."""
+    d = len(z)
+    length = norm(z)
+    u = z / length
+    slope = g + dot(hessian, (z - y)[:, None]) + w * u
+    cone = w / length * (jnp.eye(d, dtype=z.dtype)[..., None] - u * u[:, None])
+    # Gauss–Jordan elimination; a positive definite matrix needs no pivoting.
+    rows = jnp.concatenate([hessian + cone, slope[:, None]], axis=1)
+    for j in range(d):
+        pivot = rows[j, 1:] / rows[j, 0]
+        rows = jnp.where(
+            (jnp.arange(d) == j)[:, None, None], pivot, rows[:, 1:] - rows[:, :1] * pivot
+        )
+    correction = rows[:, 0]
+    # A longer correction than the step itself would escape the safeguard.
+    better = z - correction * jnp.minimum(1, norm(z - y) / norm(correction))
+    return jnp.where(dot(better, z) > 0, better, z)
+
+
+def _weak_direction(v: Array, q: Array, rank: int) -> tuple[Array, Array]:
+    """The top eigenvector and eigenvalue of a matrix of trace one, estimated from q = matrix·v.
+
+    In the plane of v and q the matrix is [[α, β], [β, τ]]. Only τ is unknown: it is at least
+    β²/α, and gets an equal share of the trace that remains. For rank 2 that is exact.
+    """
+    limits = jnp.finfo(v.dtype)
+    alpha = dot(v, q)
+    across = q - alpha * v
+    beta2 = dot(across, across)
+    least = jnp.minimum(beta2 / (abs(alpha) + limits.tiny), 1 - alpha)
+    tau = least + (1 - alpha - least) / max(rank - 1, 1)
+    half = (alpha - tau) / 2
+    root = jnp.sqrt(half * half + beta2)
+    # When `across` is only rounding error, v is an eigenvector, and the only one known.
+    turn = half + jnp.where((half < 0) & (beta2 < 64 * limits.eps), -root, root)
+    axis = turn * v + across
+    length = norm(axis)
+    return jnp.where(length > 8 * limits.eps, axis / length, v), tau + turn
+
+
+def _cone_minimum(y: Array, g: Array, w: Array, axis: Array, weak: Array, strong: Array) -> Array:
+    """The z that minimises g·(z − y) + ½(z − y)ᵀM(z − y) + w‖z‖.
+
+    M has the eigenvalue `weak` along `axis`, and `strong` across it. With b = g − My, z is zero if
+    ‖b‖ ≤ w. Otherwise z = −t(tM + wI)⁻¹b, where t = ‖z‖ solves 1/‖(tM + wI)⁻¹b‖ = 1. The left
+    side is concave and nearly linear in t, so Newton's method needs few steps.
+    """
+    y_along, g_along = dot(y, axis), dot(g, axis)
+    b_along = g_along - weak * y_along
+    b_across = (g - g_along * axis) - strong * (y - y_along * axis)
+    b = jnp.stack([abs(b_along), norm(b_across)])
+    m = jnp.stack([weak, strong])
+    excess = norm(b) - w
+    least = jnp.maximum(excess / jnp.maximum(weak, strong), (b[0] - w) / weak)
+    t = jnp.maximum(norm(y), least)
+    for _ in range(2):
+        inverse = 1 / (m * t + w)
+        part = (b * inverse) ** 2
+        square = part[0] + part[1]
+        t = jnp.maximum(t + square * (jnp.sqrt(square) - 1) / dot(part, m * inverse), least)
+    z = -t / (weak * t + w) * b_along * axis - t / (strong * t + w) * b_across
+    return jnp.where(excess > 0, z, 0)
