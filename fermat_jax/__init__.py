@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fermat_jax._api.curve import Ellipse as Ellipse
+    from fermat_jax._api.ellipse import ellipse as ellipse
     from fermat_jax._api.solution import Solution as Solution
     from fermat_jax._api.solve import solve as solve
     from fermat_jax._solvers.outcome import Route as Route
@@ -15,9 +17,11 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Ellipse": "_api.curve",
     "Route": "_solvers.outcome",
     "Solution": "_api.solution",
     "Status": "_solvers.outcome",
+    "ellipse": "_api.ellipse",
     "solve": "_api.solve",
 }
 __all__ = list(_HOMES)

@@ -1,0 +1,1 @@
+"""Pictures of foci, Fermat points, k-ellipses and subdivisions, with matplotlib."""

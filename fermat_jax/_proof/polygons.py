@@ -1,0 +1,95 @@
+"""Plane geometry on float64 vertices: exact predicates, and bounds rounded outwards.
+
+Polygons are (n, 2) arrays that do not repeat their first vertex. Coordinates are below 2⁵⁰⁰ in
+size, so that no product of two overflows.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from fermat_jax._arithmetic.rounding import TINY, above, below, gamma
+
+
+def following(polygon: np.ndarray) -> np.ndarray:
+    """Each vertex's successor."""
+    return np.roll(polygon, -1, axis=0)
+
+
+def orientation(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
+    """The exact sign of (b − a) × (c − a) for rows of three (n, 2) arrays: 1 is a left turn.
+
+    Each of the two products carries three roundings, and their difference one. Rows that this
+    leaves in doubt are decided in rationals.
+    """
+    u, v = b - a, c - a
+    left, right = u[:, 0] * v[:, 1], u[:, 1] * v[:, 0]
+    signs = np.sign(left - right).astype(np.int8)
+    doubt = abs(left - right) <= above((abs(left) + abs(right)) * gamma(4))
+    # A difference of floats is zero only if it is exactly zero.
+    doubt &= ~(((u[:, 0] == 0) | (v[:, 1] == 0)) & ((u[:, 1] == 0) | (v[:, 0] == 0)))
+    for row in np.flatnonzero(doubt):
+        ax, ay, bx, by, cx, cy = map(Fraction, (*a[row], *b[row], *c[row]))
+        cross = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
+        signs[row] = (cross > 0) - (cross < 0)
+    return signs
+
+
+def convex_hull(points: np.ndarray) -> np.ndarray:
+    """The rows of `points` that are the corners of their exact hull, counter-clockwise.
+
+    This is Andrew's monotone chain. A point at which a sorted chain fails to turn left is no
+    corner of that half of the hull, whatever else is removed, so all such points go at once.
+    """
+    order = np.lexsort(points.T[::-1])
+    order = order[np.r_[True, np.diff(points[order], axis=0).any(axis=1)]]
+    if len(order) < 3:
+        return order
+    halves = []
+    for chain in (order, order[::-1]):
+        stale = np.ones(len(chain), bool)
+        while len(rows := np.flatnonzero(stale[1:-1]) + 1):
+            turns = orientation(*(points[chain[rows + step]] for step in (-1, 0, 1)))
+            gone = np.zeros(len(chain), bool)
+            gone[rows[turns <= 0]] = True
+            stale = (np.roll(gone, 1) | np.roll(gone, -1))[~gone]
+            chain = chain[~gone]
+        halves.append(chain[:-1])
+    return np.concatenate(halves)
+
+
+def winding_number(chain: np.ndarray, point: np.ndarray) -> int:
+    """How often a closed chain goes round a point that is not on it, exactly."""
+    ends = following(chain)
+    rising = (ends[:, 1] > point[1]).astype(int) - (chain[:, 1] > point[1])
+    rows = np.flatnonzero(rising)
+    sides = orientation(chain[rows], ends[rows], np.broadcast_to(point, (len(rows), 2)))
+    return int(rising[rows][sides == rising[rows]].sum())
+
+
+def area_bounds(polygon: np.ndarray) -> tuple[float, float]:
+    """A lower and an upper bound of the area of a counter-clockwise polygon.
+
+    Twice the area is Σ (pᵢ − p₀) × (pᵢ₊₁ − pᵢ). Each product carries three roundings, and `fsum`
+    errs by at most two units.
+    """
+    arms, edges = polygon - polygon[0], following(polygon) - polygon
+    terms = np.r_[arms[:, 0] * edges[:, 1], -arms[:, 1] * edges[:, 0]] / 2
+    area, error = math.fsum(terms), above(math.fsum(abs(terms)) * gamma(5), 2)
+    return max(below(area - error), 0.0), above(area + error)
+
+
+def distance_bounds(
+    points: np.ndarray, polygon: np.ndarray, edges: np.ndarray, along: np.ndarray
+) -> np.ndarray:
+    """Upper bounds of each point's distance from a polygon, given a guess at its nearest place.
+
+    That place is p + t(q − p) on the edge pq numbered `edges`, with t = `along`. Any guess gives a
+    true bound. In (x − p) − t(q − p), the two terms carry two and three roundings.
+    """
+    starts = polygon[edges]
+    arms = points - starts
+    steps = np.clip(along, 0, 1)[:, None] * (following(polygon)[edges] - starts)
+    sides = above(abs(arms - steps) + (abs(arms) + abs(steps)) * gamma(3))
+    return above(np.sqrt((sides * sides).sum(axis=1) + TINY), 4)
