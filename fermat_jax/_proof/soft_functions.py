@@ -51,7 +51,7 @@ class Pull(NamedTuple):
     @property
     def gradient(self) -> Interval:
         """□∇φ."""
-        return self.outside + ends(-self.inside, self.inside)
+        return self.outside + ends(-self.inside, self.inside)[..., None]
 
     @property
     def norm(self) -> Interval:

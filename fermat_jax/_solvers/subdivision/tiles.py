@@ -32,6 +32,12 @@ def tabulate(lo: np.ndarray, hi: np.ndarray, weights: np.ndarray) -> Foci:
 
 
 @in_float64
+def reweighted(table: Foci, weights: np.ndarray) -> Foci:
+    """The same table with other weights."""
+    return table._replace(weights=jnp.asarray(pad(weights, table.weights.shape)))
+
+
+@in_float64
 def evaluate(
     function: Callable[..., Any], table: Foci, owner: np.ndarray, *rows: Any, tile: int = _TILE
 ) -> Any:
