@@ -1,0 +1,4 @@
+"""Reading foci from files as people save them, and writing results without loss.
+
+Bad input raises `ValueError`, with a message that names the place and the flag that helps.
+"""
