@@ -7,10 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fermat_jax._api.certify import certify as certify
     from fermat_jax._api.curve import Ellipse as Ellipse
     from fermat_jax._api.ellipse import ellipse as ellipse
+    from fermat_jax._api.refine import Refined as Refined
+    from fermat_jax._api.refine import refine as refine
     from fermat_jax._api.solution import Solution as Solution
     from fermat_jax._api.solve import solve as solve
+    from fermat_jax._arithmetic.selftest import check as check
     from fermat_jax._solvers.outcome import Route as Route
     from fermat_jax._solvers.outcome import Status as Status
 
@@ -22,6 +26,10 @@ _HOMES = {
     "Solution": "_api.solution",
     "Status": "_solvers.outcome",
     "ellipse": "_api.ellipse",
+    "certify": "_api.certify",
+    "check": "_arithmetic.selftest",
+    "Refined": "_api.refine",
+    "refine": "_api.refine",
     "solve": "_api.solve",
 }
 __all__ = list(_HOMES)

@@ -72,8 +72,8 @@ class BallFoci:
 class Survey:
     """φ and its derivatives at an exact point x, at the working precision."""
 
-    def __init__(self, foci: BallFoci, x: Sequence[arb]) -> None:
-        self.x = x
+    def __init__(self, foci: BallFoci, x: Sequence[arb | float]) -> None:
+        self.x = x = list(map(arb, x))
         self.focus: int | None = None  # the position in `foci` of the focus equal to x
         self.held = self.value = arb()
         self.others: list[int] = []

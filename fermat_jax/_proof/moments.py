@@ -10,13 +10,15 @@ Vectors have shape (d, n) for n instances, so that per-instance scalars broadcas
 """
 
 import operator
+from collections.abc import Iterable
 from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from fermat_jax._arithmetic.sums import UNROLLED, Terms, blocked, tree_sum
+from fermat_jax._arithmetic.sums import UNROLLED, Terms, blocked
 
 
 class Foci(NamedTuple):
@@ -201,10 +203,20 @@ def _wide(
     return {"gradient": gradient.T, "bending": product.T} | scalars
 
 
-def merge(parts: Moments) -> Moments:
-    """Join the moments of disjoint sets of foci, stacked along a leading axis.
+def merge(parts: Iterable[Moments]) -> Moments:
+    """Join the moments of disjoint sets of foci, on the host, holding few of them at once.
 
-    With m parts, each sum passes through `tree_depth(m)` more additions.
+    They are added as a balanced tree: with m parts, each passes through `tree_depth(m)` additions.
     """
-    sums = Moments(*(tree_sum(part, 0) for part in parts))
-    return sums._replace(nearest=parts.nearest.max(0), rival=parts.rival.max(0))
+
+    def join(a: Moments, b: Moments) -> Moments:
+        sums = Moments(*map(operator.add, a, b))
+        return sums._replace(nearest=np.maximum(a.nearest, b.nearest))  # type: ignore[arg-type]
+
+    subtrees: list[Moments] = []
+    with np.errstate(all="ignore"):
+        for count, part in enumerate(parts, 1):
+            subtrees.append(part)
+            for _ in range((count & -count).bit_length() - 1):
+                subtrees.append(join(subtrees.pop(), subtrees.pop()))
+        return reduce(join, reversed(subtrees))

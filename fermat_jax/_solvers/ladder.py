@@ -33,7 +33,7 @@ class Ladder:
 
     def __init__(self, foci: BallFoci, start: Sequence[float]) -> None:
         self.foci = foci
-        self.start = [arb(x) for x in start]
+        self.start = start
         self.bits = FIRST_BITS
         self.surveys = 0
         self.work = 0  # coordinates of foci evaluated, in multiples of the cost at FIRST_BITS
@@ -59,7 +59,7 @@ class Ladder:
                     moved = self._survey(here.x)
             here = moved
 
-    def _survey(self, x: Sequence[arb]) -> Survey:
+    def _survey(self, x: Sequence[arb | float]) -> Survey:
         k, d = len(self.foci.points), len(x)
         self.surveys += 1
         self.work += k * d * (1 + min(k, d) // 32) * (1 + self.bits // 512)

@@ -9,14 +9,15 @@ curvature C it is Weiszfeld's, in the form of Vardi and Zhang, which descends ev
 doubled. The safeguard moves between the two.
 """
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from fermat_jax._arithmetic.sums import blocked, dot, norm, together
-from fermat_jax._proof.moments import Foci, Moments, Site, is_nan, is_narrow, rank_index, ranked
+from fermat_jax._proof.moments import Foci, Moments, is_nan, is_narrow, rank_index, ranked
 
 
 class Iterate(NamedTuple):
@@ -72,11 +73,12 @@ def central_focus(foci: Foci, omit: bool, dtype: jnp.dtype) -> Array:
     return rank_index(key, k)
 
 
+@partial(jax.jit, static_argnums=(1, 2), inline=True)
 def start_at(index: Array, dimension: int, dtype: jnp.dtype) -> Iterate:
     """The search's first state, on the given foci."""
     zeros = jnp.zeros((dimension, len(index)), dtype)
     # An arbitrary direction, unlikely to be an axis of symmetry of the data.
-    probe = (jnp.arange(1, dimension + 1, dtype=dtype) * float(np.sqrt(0.5)) % 1 - 0.4)[:, None]
+    probe = (jnp.arange(1, dimension + 1, dtype=dtype) * 0.5**0.5 % 1 - 0.4)[:, None]
     zero = zeros[0]
     return Iterate(index, zeros, zeros + probe / norm(probe), zeros, zero, zero + jnp.inf, zero + 2)
 

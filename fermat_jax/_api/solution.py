@@ -1,0 +1,86 @@
+"""The result of `solve`."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fermat_jax._api.inputs import Problem
+from fermat_jax._solvers.outcome import Outcome, Route, Status
+
+_STATUSES = np.fromiter(Status, object)
+_ROUTES = np.fromiter(Route, object)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Fermat points and what is proven of them.
+
+    Every field has the batch's shape first; for a single instance those below are scalars.
+    """
+
+    point: np.ndarray
+    """(..., d), float64. NaN for an instance that `nan_policy="omit"` left empty."""
+    error: Any
+    """A true minimiser lies within this distance of `point`, whatever the status."""
+    certified: Any
+    """`error <= eps`."""
+    status: Any
+    """Why work stopped, as `Status` members; each has a `message` that names the remedy."""
+    value: np.ndarray
+    """(..., 2): a lower and an upper bound of the least weighted sum of distances."""
+    focus: Any
+    """The row of `points` that is proven to be the answer, or −1."""
+    unique: Any
+    """False where a whole segment is optimal. `point` is then its middle; see `ends`."""
+    groups: np.ndarray | None
+    """With `groups=`: the labels, sorted, in the order of the results."""
+    eps: Any = field(repr=False)
+    """The tolerance that was asked for, or the default that was used."""
+    count: Any = field(repr=False)
+    """The number of foci, less those dropped for a NaN."""
+    route: Any = field(repr=False)
+    """Which machinery proved the bound, as `Route` members."""
+    rounds: Any = field(repr=False)
+    """Passes over the foci, or rounds of subdivision, before any work on the host."""
+    boxes: Any = field(repr=False)
+    """Boxes evaluated by the paper's methods."""
+    history: Any = field(repr=False)
+    """With `history=True`: a `History`, or a flat list of them for a batch."""
+    _segments: np.ndarray = field(repr=False)
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """(..., 2, d): the ends of the optimal segment, or `point` twice where it is unique."""
+        ends = np.stack([self.point, self.point], axis=-2)
+        ends[~self.unique] = self._segments
+        return ends
+
+
+def solution(problem: Problem, out: Outcome, segments: np.ndarray, history: Any) -> Solution:
+    """`segments` holds the ends of the instances that tie, in their order."""
+
+    def shaped(array: np.ndarray) -> Any:
+        return array.reshape(problem.shape + array.shape[1:]) if problem.shape else array[0]
+
+    focus = out.focus
+    if problem.labels is not None:
+        focus = np.where(focus >= 0, problem.rows(slice(None), np.maximum(focus, 0)), -1)
+    return Solution(
+        point=shaped(out.point),
+        error=shaped(out.error),
+        certified=shaped(out.status == Status.CERTIFIED.value),
+        status=shaped(_STATUSES[out.status]),
+        value=shaped(out.value),
+        focus=shaped(focus),
+        unique=shaped(out.tie[:, 0] < 0),
+        groups=problem.labels,
+        eps=shaped(out.eps),
+        count=shaped(problem.instances.sizes - out.omitted),
+        route=shaped(_ROUTES[out.route]),
+        rounds=shaped(out.rounds),
+        boxes=shaped(out.boxes),
+        history=history if history is None or problem.shape else history[0],
+        _segments=segments,
+    )

@@ -1,0 +1,105 @@
+"""JAX arrays that stay where they are: on an accelerator, or sharded over devices and hosts.
+
+Each device works on its own shard. Only summaries reach the host, and only summaries cross
+between processes.
+"""
+
+import math
+import pickle
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+
+from fermat_jax._batching.capacity import capacity, pad
+from fermat_jax._batching.instances import Dense, Slab
+
+
+class Share(NamedTuple):
+    """Consecutive foci of one instance."""
+
+    start: int
+    points: Any  # (k, d)
+    weights: Any  # (k,) or None
+    device: Any = None  # where they are, unless on the host
+
+
+def stays_on_device(array: Any) -> bool:
+    """Anything else is read as a NumPy array, which for one CPU device is the same memory."""
+    if not isinstance(array, jax.Array):
+        return False
+    if array.is_fully_addressable and (
+        array.dtype not in (np.float32, np.float64) or not array.size
+    ):
+        return False
+    devices = array.sharding.device_set
+    return len(devices) > 1 or next(iter(devices)).platform != "cpu"
+
+
+def from_every_process(value: Any) -> list[Any]:
+    """Every process's `value`, in the order of the processes. All of them must call this."""
+    mine = np.frombuffer(pickle.dumps(value), np.uint8)
+    sizes = multihost_utils.process_allgather(np.int32(len(mine)))
+    blobs = multihost_utils.process_allgather(pad(mine, (capacity(int(sizes.max()), 4096, 4),)))
+    return [pickle.loads(blob[:size].tobytes()) for blob, size in zip(blobs, sizes, strict=True)]
+
+
+class Sharded:
+    """Points (..., k, d) that are split along the batch, or along the foci, or not at all."""
+
+    def __init__(self, points: jax.Array, weights: Any) -> None:
+        *shape, k, self.dimension = points.shape
+        *_, part_k, part_d = points.sharding.shard_shape(points.shape)
+        self.splits_foci = part_k < k
+        if part_d < self.dimension or (self.splits_foci and shape):
+            raise ValueError(
+                "points may be sharded along the batch axes, or a single instance along its foci, "
+                f"but shape {points.shape} has shards {points.sharding.shard_shape(points.shape)}"
+            )
+        if points.dtype not in (np.float32, np.float64):
+            raise ValueError(
+                f"points on several hosts must be float32 or float64, not {points.dtype}"
+            )
+        self.sizes = np.full(math.prod(shape), k)
+        self.spans_processes = not points.is_fully_addressable
+        numbers = np.arange(len(self.sizes)).reshape(shape)
+        # Of replicated shards, one stands for all.
+        mine = [shard for shard in points.addressable_shards if shard.replica_id == 0]
+        self.shares = [
+            Share(s.index[-2].start or 0, s.data, _weights_beside(s, weights), s.device)
+            for s in mine
+        ]
+        self._ids = [numbers[shard.index[:-2]].ravel() for shard in mine]
+        self._owner = np.zeros(len(self.sizes), int)
+        for i, ids in enumerate(self._ids):
+            self._owner[ids] = i
+
+    def slabs(self) -> list[Slab]:
+        """This process's slabs, taking the devices in turn."""
+        numbered = [
+            (turn, slab._replace(ids=ids[slab.ids], device=share.device))
+            for share, ids in zip(self.shares, self._ids, strict=True)
+            for turn, slab in enumerate(Dense(share.points, share.weights).slabs())
+        ]
+        return [slab for _, slab in sorted(numbered, key=lambda pair: pair[0])]
+
+    def load(self, ids: np.ndarray) -> tuple[Any, Any]:
+        owner = self._owner[ids[0]]
+        share = self.shares[owner]
+        with jax.enable_x64(True):
+            return Dense(share.points, share.weights).load(np.searchsorted(self._ids[owner], ids))
+
+
+def _weights_beside(shard: Any, weights: Any) -> Any:
+    """The weights of a shard's foci: on its device if they are there, and else on the host."""
+    if weights is None:
+        return None
+    index = shard.index[:-1]
+    if isinstance(weights, jax.Array):
+        for candidate in weights.addressable_shards:
+            if candidate.device == shard.device and candidate.index == index:
+                return candidate.data
+        if not weights.is_fully_addressable:
+            raise ValueError("weights on several hosts must be sharded as the points are")
+    return np.asarray(weights)[index]

@@ -1,0 +1,167 @@
+"""The host loop over one slab: run tiles of instances, and compact those still open."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from fermat_jax._arithmetic.selftest import proving_device, search_device
+from fermat_jax._batching.capacity import capacity
+from fermat_jax._batching.tiles import float_type, ones_like_foci, tile
+from fermat_jax._solvers import kernels
+from fermat_jax._solvers.host import record_tie
+from fermat_jax._solvers.kernels import STRIKES, Report, read_report
+from fermat_jax._solvers.outcome import Outcome, Status
+
+# Coordinates in a tile. On a CPU a bulk tile stays in cache through its rounds.
+_SMALL_TILE = 2**14
+_BULK_TILE = {"cpu": 2**18}
+_ACCELERATOR_TILE = 2**22
+_MOST_INSTANCES = 4096
+_SEARCH_ROUNDS = 16
+_BULK_ROUNDS = 8
+_STAGE_ROUNDS = 6
+
+
+def record(out: Outcome, rows: np.ndarray, report: Report) -> None:
+    """Keep what `report` proves of the instances `rows` wherever it improves on `out`.
+
+    An instance that float64 has given up is marked `PRECISION_LIMIT`, until the host takes it.
+    """
+    out.rounds[rows] += report.rounds.astype(int)
+    out.omitted[rows] = report.omitted
+    done = report.done > 0
+    stopped = np.where(
+        report.strikes >= STRIKES, int(Status.PRECISION_LIMIT), int(Status.ROUND_LIMIT)
+    )
+    out.status[rows] = np.where(done, int(Status.CERTIFIED), stopped)
+    better = done | (report.error < out.error[rows])
+    if not better.all():
+        rows, done = rows[better], done[better]
+        report = Report(*(field[..., better] for field in report))
+    out.point[rows], out.error[rows] = report.point.T, report.error
+    out.value[rows, 0], out.value[rows, 1] = report.low, report.high
+    out.focus[rows] = np.where(report.at_anchor > 0, report.anchor, -1)
+    eps = out.eps[rows]
+    out.eps[rows] = np.where(done & np.isnan(eps), report.eps, eps)
+
+
+@dataclass
+class Descent:
+    """Rounds over points (n, k, d) and weights (n, k) or None, on the host or on one device."""
+
+    points: Any
+    weights: Any
+    capacity: int
+    omit: bool
+    device: Any
+    out: Outcome
+
+    def __post_init__(self) -> None:
+        n, _, self.dimension = self.points.shape
+        self.device = self.device or search_device()
+        self.prover = proving_device(self.device)
+        self.state = np.zeros((kernels.state_rows(self.dimension), n))
+        self.state[0] = -1
+        self.sound = np.zeros(n, bool)
+
+    def run(self, limit: int, bulk: bool = False, start: np.ndarray | None = None) -> None:
+        """Work until every instance is done, given up, or has had `limit` rounds."""
+        rows = np.arange(len(self.points))
+        if start is not None:
+            self.state[0] = start
+        alone = len(rows) == 1 and not bulk
+        size = 1 if alone else self._tile_size(_SMALL_TILE)
+        with jax.enable_x64(True), jax.default_device(self.prover):
+            if bulk:
+                rows = self._bulk(rows, limit)
+            while len(rows) and (left := limit - self.out.rounds[rows].max()) > 0:
+                # Open instances are compacted between stages, unless they share one tile anyway.
+                rows = self._stage(
+                    rows, size, min(left, _STAGE_ROUNDS) if len(rows) > size else left
+                )
+            at = np.flatnonzero(self.out.focus >= 0)
+            if len(at):
+                # The kernels may have flushed a subnormal coordinate.
+                self.out.point[at] = self._places(at, self.out.focus[at])
+
+    def _tile_size(self, coordinates: int) -> int:
+        size = capacity(coordinates // (2 * self.capacity * self.dimension) + 1)
+        return min(size, _MOST_INSTANCES) if self.device.platform == "cpu" else size
+
+    def _places(self, rows: np.ndarray, index: np.ndarray) -> np.ndarray:
+        if isinstance(self.points, np.ndarray):
+            return self.points[rows, index].astype(np.float64)
+        extra = [(0, capacity(len(rows), 64, 8) - len(rows))] + [(0, 0)] * (rows.ndim - 1)
+        places = self.points[np.pad(rows, extra), np.pad(index, extra)]
+        return np.asarray(places)[: len(rows)].astype(np.float64)
+
+    def _tile(self, rows: np.ndarray, size: int, lean: bool) -> tuple[Any, Any]:
+        """A `lean` tile spares bytes; any other has the one signature that small kernels share."""
+        shape, weights = (size, self.capacity), self.weights
+        if weights is None and not (lean and self.capacity == self.points.shape[1]):
+            weights = ones_like_foci(self.points)
+        dtype = float_type(self.points.dtype) if lean else np.float64
+        points = tile("points", self.points, rows, shape, dtype)
+        return points, None if weights is None else tile(
+            "weights", weights, rows, shape, np.float64
+        )
+
+    def _prove(self, foci: Any, state: Any, rows: np.ndarray, limit: int, quota: int) -> Any:
+        """Run the float64 kernel on a tile; returns its two tables, cut to `rows`."""
+        size = state.shape[1]
+        orders = np.empty(size + 2)
+        orders[: len(rows)] = self.out.eps[rows]
+        orders[len(rows) :], orders[size:] = self.out.eps[rows[-1]], (limit, quota)
+        if self.prover != self.device:
+            foci, state = jax.device_put((foci, state), self.prover)
+        tables = kernels.rounds(*foci, state, orders, omit=self.omit)
+        return [np.asarray(table)[:, : len(rows)] for table in tables]
+
+    def _record(self, rows: np.ndarray, tables: list[Any]) -> np.ndarray:
+        reports, states = zip(*tables, strict=True)
+        report = read_report(np.concatenate(reports, axis=1))
+        record(self.out, rows, report)
+        self.sound[rows] = report.sound
+        still = (report.done == 0) & (report.strikes < STRIKES)
+        if still.any():
+            self.state[:, rows[still]] = np.concatenate(states, axis=1)[:, still]
+        return rows[still]
+
+    def _stage(self, rows: np.ndarray, size: int, limit: int) -> np.ndarray:
+        tables = []
+        for i in range(0, len(rows), size):
+            some = rows[i : i + size]
+            state = self.state[:, some[np.minimum(np.arange(size), len(some) - 1)]]
+            tables.append(self._prove(self._tile(some, size, False), state, some, limit, 0))
+        return self._record(rows, tables)
+
+    def _bulk(self, rows: np.ndarray, limit: int) -> np.ndarray:
+        """Search each tile in float32, and prove it while it is still in cache."""
+        size = self._tile_size(_BULK_TILE.get(self.device.platform, _ACCELERATOR_TILE))
+        search = kernels.searcher(self.device.platform)
+        most = np.int32(min(_SEARCH_ROUNDS, limit - 1))
+        tables, partners = [], np.full((len(rows), 2), -1)
+        for i in range(0, len(rows), size):
+            some = rows[i : i + size]
+            foci = self._tile(some, size, True)
+            with jax.default_device(self.device):
+                state, count = search(*foci, most, omit=self.omit)
+            self.out.rounds[some] = spent = int(count)
+            tables.append(
+                self._prove(foci, state, some, min(_BULK_ROUNDS, limit - spent), size // 8)
+            )
+            report = read_report(tables[-1][0])
+            stuck = (report.strikes >= STRIKES) & (report.done == 0) & (report.sound > 0)
+            if stuck.sum() > size // 16 and self.prover == self.device:
+                anchor = np.pad(report.anchor.astype(np.int32), (0, size - len(some)))
+                partner = np.asarray(kernels.ties(*foci, anchor, omit=self.omit))[: len(some)]
+                partners[some] = np.stack([anchor[: len(some)], np.where(stuck, partner, -1)], 1)
+        rows = self._record(rows, tables)
+        tied = np.flatnonzero(partners[:, 1] >= 0)
+        if len(tied):
+            places = self._places(tied[:, None], partners[tied])
+            apart = (places[:, 0] != places[:, 1]).any(1)
+            record_tie(self.out, tied[apart], partners[tied[apart]], places[apart])
+        return rows
