@@ -24,6 +24,8 @@ def main(picture: Path) -> None:
     points = table.select("x", "y").to_numpy() / 1000
     cases = {"Unweighted": None, "Weighted by population": table["population"]}
     panels = plot.panels(len(cases))
+    figure = panels[0].figure
+    figure.set_figheight(5.9)
 
     for letter, (name, weights), ax in zip("ab", cases.items(), panels, strict=True):
         solution = fj.solve(points, weights)
@@ -51,9 +53,9 @@ def main(picture: Path) -> None:
             ax=ax,
         )
 
-    panels[0].figure.supxlabel(CREDIT, fontsize="x-small", color="dimgrey")
+    figure.supxlabel(CREDIT, fontsize="x-small", color="dimgrey")
     picture.parent.mkdir(parents=True, exist_ok=True)
-    plot.save(panels[0], picture)
+    plot.save(figure, picture)
     print(f"Wrote {picture}")
 
 

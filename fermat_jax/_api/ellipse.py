@@ -6,9 +6,11 @@ from typing import Any, overload
 import jax
 import numpy as np
 
+from fermat_jax._api.arrays import real_array
 from fermat_jax._api.curve import Ellipse
 from fermat_jax._api.inputs import single_instance
 from fermat_jax._api.solve import solve
+from fermat_jax._arithmetic.host import SMALLEST
 from fermat_jax._arithmetic.selftest import proving_device
 from fermat_jax._proof.level_frame import Frame
 from fermat_jax._proof.polygons import area_bounds
@@ -102,9 +104,8 @@ def ellipse(
     stated = _numbers("radius", radius) if excess is None else _positive("excess", excess)
     tolerances = _tolerances(eps, stated.size)
 
-    centre = np.asarray(solve(points, weights).point)
-    optimum = _value(points, weights, centre)
     sizes = stated.ravel().tolist()
+    centre, optimum = _optimum(points, weights, min(sizes) if excess is None else np.inf)
     radii = sizes if excess is None else [_radius(size, optimum) for size in sizes]
     frame = Frame.around(points, weights, centre, max(*radii, optimum))
     with jax.enable_x64(True), jax.default_device(proving_device()):
@@ -134,15 +135,11 @@ def ellipse(
 
 def _numbers(name: str, given: Any) -> np.ndarray:
     """One finite number, or a non-empty sequence of them."""
-    wanted = f"{name} must be a number or a non-empty sequence of numbers, not {given!r}"
-    try:
-        if np.asarray(given).dtype.kind in "bcSUmM":
-            raise TypeError
-        numbers = np.asarray(given, np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(wanted) from None
+    numbers = real_array(given, name).astype(np.float64)
     if numbers.ndim > 1 or not numbers.size:
-        raise ValueError(wanted)
+        raise ValueError(
+            f"{name} must be a number or a non-empty sequence, not of shape {numbers.shape}"
+        )
     _require(name, numbers, np.isfinite(numbers), "finite")
     return numbers
 
@@ -169,6 +166,14 @@ def _tolerances(eps: Any, count: int) -> list[float | None]:
     return np.broadcast_to(numbers, count).tolist()
 
 
+def _optimum(points: np.ndarray, weights: np.ndarray, radius: float) -> tuple[np.ndarray, float]:
+    """The Fermat point and radius, accurate enough to tell whether `radius` is larger."""
+    solution = solve(points, weights)
+    if solution.error > 0 and solution.value[0] < radius <= _value(points, weights, solution.point):
+        solution = solve(points, weights, eps=max(solution.error * 2.0**-30, SMALLEST))
+    return solution.point, _value(points, weights, solution.point)
+
+
 def _value(points: np.ndarray, weights: np.ndarray, centre: np.ndarray) -> float:
     """An estimate of φ(centre), good to a few ulps. No proof rests on it."""
     with np.errstate(over="ignore"):
@@ -182,6 +187,8 @@ def _radius(excess: float, optimum: float) -> float:
     if optimum == 0:
         raise ValueError("the Fermat radius is 0, so an excess over it is no curve; give radius")
     radius = optimum + excess * optimum
+    if radius == optimum:
+        raise ValueError(f"excess {excess!r} is too small to change the Fermat radius in float64")
     if radius == np.inf:
         raise ValueError(f"excess {excess!r} gives a radius that overflows float64")
     return radius

@@ -1,13 +1,12 @@
 """Planar foci in the units in which level sets are proven, and the way back to the user's."""
 
 import math
-import sys
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Self
 
 import numpy as np
 
+from fermat_jax._arithmetic.host import scale_down, scale_up
 from fermat_jax._arithmetic.rounding import above
 
 # Distances are taken as √(‖x − a‖² + μ²) with this μ. That keeps φ convex, makes it smooth at the
@@ -76,21 +75,14 @@ class Frame:
 
     def scale_length(self, length: float) -> float:
         """A length in the frame's units, rounded down."""
-        return _rounded(length, -self.length_exponent, up=False)
+        return float(scale_down(np.array(length), -self.length_exponent))
 
     def restore_bound(self, bound: float, *, up: bool, power: int = 1) -> float:
         """An upper or lower bound of a length, or with power 2 an area, in the user's units."""
-        return _rounded(bound, power * self.length_exponent, up=up)
+        scale = scale_up if up else scale_down
+        return float(scale(np.array(bound), power * self.length_exponent))
 
     def restore(self, points: np.ndarray) -> np.ndarray:
         """Snapped points in the user's units, exactly; infinite where they overflow."""
         with np.errstate(over="ignore"):
             return np.ldexp(points, self.length_exponent)
-
-
-def _rounded(number: float, exponent: int, *, up: bool) -> float:
-    """number · 2^exponent ≥ 0, rounded up or down."""
-    exact = Fraction(number) * Fraction(2) ** exponent
-    nearest = float(min(exact, Fraction(sys.float_info.max)))
-    wrong_side = nearest < exact if up else nearest > exact
-    return math.nextafter(nearest, math.inf if up else 0) if wrong_side else nearest

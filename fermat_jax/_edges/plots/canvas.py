@@ -41,7 +41,7 @@ def panels(count: int = 1) -> list["Axes"]:
     rows = math.ceil(count / columns)
     size = (_PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows)
     figure = matplotlib("figure").Figure(figsize=size, layout="compressed")
-    grid = figure.add_gridspec(rows, columns)
+    grid = figure.add_gridspec(rows, columns, hspace=0.06)
     for place in range(count):
         figure.add_subplot(grid[place]).tick_params(labelsize="small")
     return figure.axes

@@ -28,14 +28,16 @@ def foci(
 ) -> "Axes":
     """Draw the foci as dots whose area goes with their weight, and name the 200 heaviest.
 
-    Labels avoid what is already on the axes, so draw labelled foci last.
+    A focus of weight zero is left out. Labels avoid what is already on the axes, so draw
+    labelled foci last.
     """
     points, weights = single_instance(points, weights)
     require_plane(points.shape, "foci")
     names = None if labels is None else list(labels)
     if names is not None and len(names) != len(points):
         raise ValueError(f"there are {len(names)} labels for {len(points)} foci")
-    shares = weights / weights.max()
+    rows = np.flatnonzero(weights)
+    points, shares = points[rows], weights[rows] / weights.max()
     weighted = shares.min() < 1
     # The dots together take about the same ink, however many they are.
     largest = np.clip(1500 / shares.sum(), 1.5, 230 if weighted else 26)
@@ -55,7 +57,7 @@ def foci(
     ax.margins(0.07)
     finish(ax)
     if names is not None:
-        write(ax, points, np.sqrt(areas) / 2, names)
+        write(ax, points, np.sqrt(areas) / 2, [names[row] for row in rows])
     return ax
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _FATES = {
     Fate.EXCLUDED: ("Excluded box", "#fbe9d9", "#c9a283"),
     Fate.SMOOTHED: ("Split for smoothness", "#e3e3e3", "#a3a3a3"),
-    Fate.KEPT: ("Kept box", palette.SKY, palette.BLUE),
+    Fate.KEPT: ("Kept box", "#a4d4f2", palette.BLUE),
     Fate.NEWTON: ("Passed the Newton test", palette.YELLOW, palette.INK),
 }
 _MOST_VECTOR_BOXES = 20_000
@@ -30,7 +30,7 @@ def subdivision(history: History, *, round: int | None = None, ax: "Axes | None"
     last = int(history.round.max(initial=0))
     if round is not None and not 0 <= round <= last:
         raise ValueError(f"round must be from 0 to {last}, not {round}")
-    shown = history.round <= (last if round is None else round)
+    shown = _unsplit(history, np.flatnonzero(history.round <= (last if round is None else round)))
     fates, corners = history.fate[shown], history.corners()[shown]
     ax = axes(ax)
     if len(fates):
@@ -52,7 +52,9 @@ def sequence(history: History, *, ax: "Axes | None" = None) -> "Axes":
     if not len(history.iterates):
         raise ValueError('this history has no point sequence; solve with method="pseq"')
     ax = axes(ax)
-    _add_boxes(ax, history.corners(), facecolors="none", edgecolors=palette.SKY, linewidths=0.5)
+    outline: dict[str, Any] = {"facecolor": "none", "edgecolor": palette.GREEN, "linewidth": 0.6}
+    _add_boxes(ax, history.corners(), **outline)
+    ax.fill([], [], label="Tested box", **outline)
     style: dict[str, Any] = {"color": palette.BLUE, "zorder": 4.5}
     ax.plot(*history.iterates.T, ".-", linewidth=0.9, label="Point sequence", **style)
     ax.plot(*history.iterates[0], "s", markerfacecolor="white", label="Start", **style)
@@ -67,8 +69,18 @@ def _require_history(history: object) -> None:
     require_plane(history.origin.shape, "histories")
 
 
+def _unsplit(history: History, rows: np.ndarray) -> np.ndarray:
+    """The rows whose first child, one level down at the same corner, is not among them."""
+    x, y, level = *history.boxes.lo[rows].T, history.level[rows]
+    order = np.lexsort((level, y, x))
+    steps = np.diff(np.c_[x, y, level][order], axis=0)
+    return np.delete(rows, order[:-1][(steps == (0, 0, 1)).all(axis=1)])
+
+
 def _add_boxes(ax: "Axes", corners: np.ndarray, **style: Any) -> None:
     many = len(corners) > _MOST_VECTOR_BOXES
     ax.add_collection(
-        matplotlib("collections").PolyCollection(corners, zorder=1, rasterized=many, **style)
+        matplotlib("collections").PolyCollection(
+            corners, zorder=1, rasterized=many, snap=False, **style
+        )
     )

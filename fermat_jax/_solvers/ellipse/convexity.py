@@ -51,6 +51,8 @@ def sketch(level: Level) -> Sandwich:
     # φ(x) ≥ W‖x − c‖ − φ(c), so the curve is within 2r/W of c. From much farther out, gradients
     # point nearly away from c, and so their cuts close up.
     frame, distance = level.frame, 64 * level.radius / level.frame.total
+    if distance < 16 * max(frame.spacing(0).max(), frame.floor):
+        raise Unresolved
     far = frame.snap(frame.centre + distance * compass(16))
     inside, cuts = shoot(level, np.broadcast_to(frame.centre, far.shape), far, 0)
     sandwich = _assemble(level, inside, cuts.join(level.probe(far)), 2 * distance)
