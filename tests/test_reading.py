@@ -352,7 +352,7 @@ def test_skipped_rows_are_counted_and_emptied_groups_named(read, notes):
     text = "g,x,y,w\na,1,2,1\na,,2,1\nb,1,2,NA\n,1,2,1\na,5,6,7\n"
     foci = read(text, by=("g",), weight="w", skip_missing=True)
     assert (foci.points.tolist(), foci.places.tolist()) == ([[1, 2], [5, 6]], [2, 6])
-    assert "Skipped 3 rows of 5 for missing values: line 3, line 4, line 5." in notes
+    assert "Skipped 3 points of 5 for missing values: line 3, line 4, line 5." in notes
     assert any("no result, for 1 group: b" in note for note in notes)
 
 

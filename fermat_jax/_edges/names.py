@@ -1,8 +1,9 @@
-"""The usual names of coordinate columns."""
+"""The usual names of coordinate columns, and the values that degrees can take."""
 
 import re
 import unicodedata
 
+DEGREE_LIMITS = {"longitude": 360, "latitude": 90}  # Longitudes may run from 0 to 360.
 _AXES = {
     "longitude": "longitude lon long lng longitud longitudine langengrad долгота 经度 経度",
     "latitude": "latitude lat latitud latitudine breitengrad широта 纬度 緯度",

@@ -1,7 +1,7 @@
 """Between longitude and latitude (WGS 84, in degrees) and a plane measured in metres."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
@@ -183,8 +183,8 @@ class Chart:
         azimuths = _geodesics(np.array([corner, corner]), np.array([east, north]))[0]
         return ring if np.sin(np.radians(azimuths[0] - azimuths[1])) > 0 else ring[::-1]
 
-    def warning(self, labels: Sequence[Any] | None) -> str | None:
-        """What to tell the user if the projection matters."""
+    def warning(self, name: Callable[[int], str]) -> str | None:
+        """What to tell the user if the projection matters. `name` is blank for a lone instance."""
         wide = int((self.distortion > _TOLERATED_DISTORTION).sum())
         if not wide:
             return None
@@ -192,9 +192,9 @@ class Chart:
         amount = self.distortion[worst]
         size = f"up to {amount:.1%}" if amount < 1 else "more than 100%"
         where = ""
-        if labels is not None:
+        if name(worst):
             others = f", and by over {_TOLERATED_DISTORTION:.0%} in {wide - 1:,} more" * (wide > 1)
-            where = f" in group {str(labels[worst])!r}{others}"
+            where = f" in {name(worst)}{others}"
         cause = (
             "The places are so far apart that the projection matters"
             if isinstance(self.projection, Equidistant)

@@ -11,7 +11,7 @@ from fermat_jax._edges.files.numbers import read_numbers
 from fermat_jax._edges.files.request import Request
 from fermat_jax._edges.files.spelling import is_number
 from fermat_jax._edges.files.table import PLACE, Table, counted, listing
-from fermat_jax._edges.names import plain
+from fermat_jax._edges.names import DEGREE_LIMITS, plain
 
 _TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale", "totaal", "итого"}
 _SKIP = "is a missing value. To leave out such rows, pass --skip-missing"
@@ -39,6 +39,10 @@ class Foci:
 
     def place_of(self, row: int) -> int:
         return row + 1 if self.places is None else int(self.places[row])
+
+    def title(self, instance: int) -> str:
+        """What a message calls an instance: nothing, if it is the file's only one."""
+        return f"group {self.labels[instance]!r}" if self.labels else ""
 
     def split(self) -> list[Self]:
         """Each instance by itself, with its one label."""
@@ -161,7 +165,7 @@ def _without_missing(
     if kept.is_empty():
         raise ValueError(f"every {table.place} has a missing value{hint}")
     request.note(
-        f"Skipped {counted(len(skipped), 'row')} of {len(frame):,} for missing values: "
+        f"Skipped {counted(len(skipped), 'point')} of {len(frame):,} for missing values: "
         f"{listing(map(table.where, skipped[PLACE][:3]))}{' and more' * (len(skipped) > 3)}."
     )
     if columns.labels:
@@ -180,8 +184,7 @@ def _check_ranges(frame: pl.DataFrame, table: Table, columns: Columns) -> None:
         rules.append((columns.weight, pl.col(str(columns.weight)) < 0, "is a negative weight"))
     if columns.geographic:
         advice = "Check the order of the columns, or pass --planar if they are not degrees"
-        limits = (("longitude", 360), ("latitude", 90))
-        for i, (axis, limit) in zip(columns.coordinates, limits, strict=True):
+        for i, (axis, limit) in zip(columns.coordinates, DEGREE_LIMITS.items(), strict=True):
             cause = f"is no {axis}, which lies within ±{limit}. {advice}"
             rules.append((i, pl.col(str(i)).abs() > limit, cause))
     for column, broken, cause in rules:

@@ -1,0 +1,135 @@
+"""The results of `fermat ellipse`, in each shape that the formats need."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+
+import fermat_jax as fj
+from fermat_jax._edges.cli.digits import enclosure, rounded_up
+from fermat_jax._edges.cli.problem import Problem
+from fermat_jax._edges.cli.terminal import aligned, progress
+from fermat_jax._edges.files.table import counted
+from fermat_jax._edges.rings import geometry_on_globe
+
+_POLYGONS = ("inner", "outer")
+
+
+@dataclass(frozen=True)
+class Curves:
+    problem: Problem
+    found: dict[int, list[Any]]
+    """Each instance's curves: `Ellipse`, or `GeoEllipse` for places."""
+    refused: dict[int, str]
+    """Why an instance has none."""
+
+    @classmethod
+    def traced(cls, problem: Problem, sizes: dict[str, Any], **settings: Any) -> Self:
+        """The curves of every instance. One without any does not fail the others."""
+        found, refused = {}, {}
+        instances = problem.planar.split()
+        with progress("Tracing") as advance:
+            for i, foci in enumerate(instances):
+                try:
+                    curves = [
+                        curve
+                        for key, values in sizes.items()
+                        for curve in fj.ellipse(
+                            foci.points, foci.weights, **{key: values}, **settings
+                        )
+                    ]
+                    found[i] = _as_given(curves, problem, i)
+                except ValueError as error:
+                    refused[i] = f"{foci.title(0)}: {error}" if foci.labels else str(error)
+                advance(i + 1, len(instances))
+        if not found:
+            raise ValueError(refused[0])
+        return cls(problem, found, refused)
+
+    def _each(self) -> Iterator[tuple[dict[str, Any], Any]]:
+        """Every curve, after what the formats say about it besides its polygons."""
+        labels = self.problem.labels
+        for i, curves in self.found.items():
+            for curve in curves:
+                facts = {
+                    "group": labels[i],
+                    "radius": curve.radius,
+                    "excess": curve.excess,
+                    "error": float(curve.error),
+                    "certified": bool(curve.certified),
+                    "area": curve.area.tolist(),
+                }
+                yield facts | ({"crs": curve.crs} if self.problem.chart else {}), curve
+
+    def records(self) -> list[dict[str, Any]]:
+        return [
+            facts | {name: getattr(curve, name).tolist() for name in _POLYGONS}
+            for facts, curve in self._each()
+        ]
+
+    def features(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "type": "Feature",
+                "geometry": self._geometry(getattr(curve, name)),
+                "properties": facts | {"polygon": name},
+            }
+            for facts, curve in self._each()
+            for name in _POLYGONS
+        ]
+
+    def _geometry(self, ring: np.ndarray) -> dict[str, Any]:
+        if self.problem.chart:
+            return geometry_on_globe(ring)
+        return {"type": "Polygon", "coordinates": [[*ring.tolist(), ring[0].tolist()]]}
+
+    def frame(self) -> pl.DataFrame:
+        """One row for each vertex."""
+        return pl.concat(
+            pl.DataFrame(getattr(curve, name), self.problem.axes, orient="row").select(
+                pl.lit(facts["group"], pl.String).alias("group"),
+                *(pl.lit(facts[key], pl.Float64).alias(key) for key in ("radius", "excess")),
+                pl.lit(name).alias("polygon"),
+                pl.int_range(pl.len()).alias("vertex"),
+                pl.all(),
+                *(pl.lit(facts[key]).alias(key) for key in ("error", "certified")),
+            )
+            for facts, curve in self._each()
+            for name in _POLYGONS
+        )
+
+    def table(self) -> str:
+        length, area = (" (m)", " (m²)") if self.problem.chart else ("", "")
+        rows = [
+            {
+                "group": facts["group"],
+                f"radius{self.problem.total_unit}": repr(curve.radius).removesuffix(".0"),
+                "excess": "" if curve.excess is None else f"{100 * curve.excess:.12g}%",
+                f"area{area}": enclosure(*facts["area"]),
+                f"error{length}": rounded_up(curve.error),
+                "vertices": f"{len(curve.inner)} + {len(curve.outer)}",
+                "status": "certified" if curve.certified else "not certified",
+            }
+            for facts, curve in self._each()
+        ]
+        columns = [(key, [row[key] for row in rows]) for key in rows[0]]
+        return aligned([column for column in columns if any(column[1])], left=("group", "status"))
+
+    def notes(self) -> Iterator[str]:
+        """One for each way in which the results fall short."""
+        yield from (f"No curve for {reason}" for reason in self.refused.values())
+        if loose := sum(not curve.certified for _, curve in self._each()):
+            yield (
+                f"Not certified in {counted(loose, 'curve')}: float64 cannot resolve --eps there. "
+                "The bounds still hold."
+            )
+
+
+def _as_given(curves: list[Any], problem: Problem, instance: int) -> list[Any]:
+    if problem.chart is None:
+        return curves
+    from fermat_jax._edges.places import GeoEllipse
+
+    return [GeoEllipse.of(curve, problem.chart, instance) for curve in curves]

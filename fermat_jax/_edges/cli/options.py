@@ -1,0 +1,130 @@
+"""The options that `solve` and `ellipse` share, and the kinds of value that they take."""
+
+import math
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from fermat_jax._edges.cli.output import FORMATS
+from fermat_jax._edges.cli.terminal import note
+from fermat_jax._edges.files.request import Request
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+
+
+def number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise click.BadParameter(f"{text!r} is not a finite number")
+    return value
+
+
+def positive(text: str) -> float:
+    if (value := number(text)) <= 0:
+        raise click.BadParameter(f"{text} is not positive")
+    return value
+
+
+def _names(text: str) -> tuple[str, ...]:
+    names = tuple(name.strip() for name in text.split(","))
+    if not all(names):
+        raise click.BadParameter(f"{text!r} has an empty name; write names as in x,y")
+    return names
+
+
+def _delimiter(text: str) -> str:
+    mark = _DELIMITERS.get(text.lower(), text)
+    if len(mark) != 1 or not mark.isascii() or mark in '"\r\n':
+        raise click.BadParameter(f"{text!r} is not one character, nor tab or space")
+    return mark
+
+
+def _decimal(text: str) -> str:
+    if text.lower() not in _DECIMALS:
+        raise click.BadParameter(f"{text!r} is neither point nor comma")
+    return _DECIMALS[text.lower()]
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+table_options = _together(
+    click.argument("file"),
+    click.option(
+        "--columns",
+        type=_names,
+        metavar="X,Y",
+        help="The coordinates, by name or position. By default, found by their usual names.",
+    ),
+    click.option("--weight", metavar="COL", help="The column of weights."),
+    click.option("--by", type=_names, metavar="COL", help="One result for each label in COL."),
+    click.option("--name", metavar="COL", help="The points' names, for results and plots."),
+)
+
+result_options = _together(
+    click.option(
+        "--format",
+        "form",
+        type=click.Choice(FORMATS, case_sensitive=False),
+        help="By default a table, or what the ending of --output says.",
+    ),
+    click.option(
+        "-o",
+        "--output",
+        type=click.Path(path_type=Path, readable=False),
+        help="Write the results here, whole or not at all.",
+    ),
+    click.option(
+        "--plot",
+        type=click.Path(path_type=Path, readable=False),
+        help="Draw a picture: .png, .svg or .pdf.",
+    ),
+)
+
+reading_options = _together(
+    click.option(
+        "--lonlat/--planar",
+        "geographic",
+        default=None,
+        help="Take the coordinates as degrees, or as they are. By default their names decide.",
+    ),
+    click.option(
+        "--crs",
+        metavar="CRS",
+        help="Project degrees to this, e.g. EPSG:3035. By default, to an equidistant projection "
+        "centred on each group.",
+    ),
+    click.option("--skip-missing", is_flag=True, help="Leave out and count rows with blanks."),
+    click.option("--transpose", is_flag=True, help="Each column is a point."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option(
+        "--header-line",
+        type=click.IntRange(min=0),
+        metavar="N",
+        help="The line that names the columns, or 0 if none does.",
+    ),
+    click.option("--delimiter", type=_delimiter, metavar="CHAR", help="Or tab, or space."),
+    click.option("--decimal", type=_decimal, metavar="point|comma", help="The decimal mark."),
+    click.option("--encoding", metavar="NAME", help="The code page, e.g. cp1250."),
+)
+
+
+def request_from(options: dict[str, Any]) -> Request:
+    """What the options above say about the file."""
+    given = {field.name: options.get(field.name) for field in fields(Request)}
+    return Request(note, **{name: value for name, value in given.items() if value is not None})

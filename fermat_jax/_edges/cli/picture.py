@@ -1,0 +1,69 @@
+"""`--plot`: one panel for each instance."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import fermat_jax as fj
+from fermat_jax import plot
+from fermat_jax._edges.cli.problem import Problem
+from fermat_jax._edges.cli.terminal import note, printable
+from fermat_jax._edges.files.foci import Foci
+from fermat_jax._edges.plots.canvas import MAX_PANELS
+
+if TYPE_CHECKING:
+    from fermat_jax._edges.cli.centres import Centres
+    from fermat_jax._edges.cli.curves import Curves
+
+
+def check_picture(problem: Problem, path: Path, needs_panels: bool) -> None:
+    """Refuse before the work a picture that could not be drawn after it."""
+    plot.picture_format(path)
+    problem.require_plane("--plot")
+    if needs_panels and len(problem.labels) > MAX_PANELS:
+        raise ValueError(f"--plot can show {MAX_PANELS} groups, not {len(problem.labels):,}")
+
+
+def _draw_panels(
+    problem: Problem, results: Callable[[int, Foci], dict[str, Any]], path: Path
+) -> None:
+    """Each instance on its own plane, with the `solution` and `curves` that `results` gives."""
+    axes = ("easting (m)", "northing (m)") if problem.chart else tuple(problem.axes)
+    instances = problem.planar.split()
+    panels = plot.panels(len(instances))
+    for i, (foci, ax) in enumerate(zip(instances, panels, strict=True)):
+        plot.draw(
+            foci.points,
+            foci.weights,
+            labels=None if foci.names is None else map(printable, foci.names),
+            title=printable(foci.labels[0]) if foci.labels else None,
+            axis_labels=(printable(axes[0]), printable(axes[1])),
+            ax=ax,
+            **results(i, foci),
+        )
+    plot.save(panels[0], path)
+
+
+def draw_curves(curves: "Curves", path: Path) -> None:
+    def results(instance: int, foci: Foci) -> dict[str, Any]:
+        found = curves.found.get(instance, [])
+        planar = [curve.projected for curve in found] if curves.problem.chart else found
+        return {"solution": fj.solve(foci.points, foci.weights), "curves": planar}
+
+    _draw_panels(curves.problem, results, path)
+
+
+def draw_centres(centres: "Centres", solve: Callable[..., Any], path: Path) -> None:
+    """`solve(foci)` gives one instance's solution, with the history that its panel shows."""
+    problem = centres.problem
+    if len(problem.labels) <= MAX_PANELS:
+        _draw_panels(problem, lambda _, foci: {"solution": solve(foci)}, path)
+        return
+    note(f"There are more than {MAX_PANELS} groups, so the picture shows them all together.")
+    (ax,) = plot.panels(1)
+    x, y = map(printable, problem.axes)
+    foci = problem.given
+    plot.draw(
+        foci.points.reshape(-1, 2), foci.weights, solution=centres.shown, axis_labels=(x, y), ax=ax
+    )
+    plot.save(ax, path)
