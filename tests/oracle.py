@@ -1,4 +1,4 @@
-"""An independent judge of Fermat points, in fractions and mpmath. It shares no code with the product.
+"""A judge of Fermat points, in fractions and mpmath, that shares no code with the product.
 
 It also reasons differently. Its search smooths every distance to √(r² + μ²) and follows the
 minimiser as μ falls. Its proof is the Newton–Kantorovich theorem at a point that is no focus, or
@@ -163,7 +163,7 @@ class _Problem:
         while min(self.distances(x)) > 0:
             step, least, _, r = self.newton(x)
             size = mpmath.sqrt(mp.fdot(step, step))
-            if not (least > 0 and size < last / 2):
+            if not (least > 0 and size < min(last / 2, max(r))):
                 break
             # Within min(r)/2 of x the Hessian's Lipschitz constant is below 8Σw/r².
             lipschitz = 8 * mp.fsum(w / (s * s) for w, s in zip(self.weights, r, strict=True))

@@ -29,10 +29,11 @@ def real_array(given: Any, name: str) -> np.ndarray:
         array = np.asarray(given)
     except ValueError:
         raise ValueError(f"{name} is not rectangular: {_uneven(given, name)}") from None
-    if not hasattr(given, "dtype") or getattr(given, "hasnans", False) or _has_nulls(given):
-        # NumPy rounds the integers of a mixed sequence, and turns its numbers to text.
-        if array.dtype.kind in "US" or (array.dtype.kind == "f" and (abs(array) >= _EXACT).any()):
-            array = np.array(given.to_list() if hasattr(given, "to_list") else given, object)
+    # NumPy rounds the integers of a mixed sequence, and turns its numbers to text.
+    if _may_be_mixed(given) and (
+        array.dtype.kind in "US" or (array.dtype.kind == "f" and (abs(array) >= _EXACT).any())
+    ):
+        array = np.array(given.to_list() if hasattr(given, "to_list") else given, object)
     if array.dtype.kind in "OUST":
         return _from_objects(array, name)
     if array.dtype.kind not in "biuf" and not jax.dtypes.issubdtype(array.dtype, np.floating):
@@ -45,8 +46,10 @@ def real_array(given: Any, name: str) -> np.ndarray:
     return array
 
 
-def _has_nulls(given: Any) -> bool:
-    return hasattr(given, "has_nulls") and given.has_nulls()
+def _may_be_mixed(given: Any) -> bool:
+    """Whether this is a plain sequence, or a column with missing values."""
+    with_nulls = getattr(given, "hasnans", False) or getattr(given, "has_nulls", bool)()
+    return with_nulls or not hasattr(given, "dtype")
 
 
 def is_missing(value: Any) -> bool:

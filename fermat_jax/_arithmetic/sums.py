@@ -106,3 +106,12 @@ def dot(a: Array, b: Array) -> Array:
 def norm(a: Array) -> Array:
     """The Euclidean length along the leading axis. Squares may underflow or overflow."""
     return jnp.sqrt(dot(a, a))
+
+
+def settled(x: Array) -> Array:
+    """`x` with one value for all its uses, and with NaN replaced by zero.
+
+    XLA may compute an expression afresh for each use, and round it differently each time, even
+    across an optimisation barrier. What leaves a loop of unknown length is stored once.
+    """
+    return lax.while_loop(lambda x: jnp.isnan(x).any(), lambda x: jnp.where(jnp.isnan(x), 0, x), x)

@@ -33,7 +33,7 @@ def stays_on_device(array: Any) -> bool:
         array.dtype not in (np.float32, np.float64) or not array.size
     ):
         return False
-    devices = array.sharding.device_set
+    devices: set[Any] = array.sharding.device_set
     return len(devices) > 1 or next(iter(devices)).platform != "cpu"
 
 

@@ -66,14 +66,16 @@ class BallFoci:
         self.points = [[arb(x) for x in point] for point in merged]
         self.indices = [same[0] for same in merged.values()]
         with precision(EXACT_BITS):
-            self.weights = [sum(map(arb, weights[same].tolist())) for same in merged.values()]
+            self.weights = [
+                sum(map(arb, weights[same].tolist()), arb()) for same in merged.values()
+            ]
 
 
 class Survey:
     """φ and its derivatives at an exact point x, at the working precision."""
 
     def __init__(self, foci: BallFoci, x: Sequence[arb | float]) -> None:
-        self.x = x = list(map(arb, x))
+        self.x: list[arb] = list(map(arb, x))
         self.focus: int | None = None  # the position in `foci` of the focus equal to x
         self.held = self.value = arb()
         self.others: list[int] = []
@@ -81,7 +83,7 @@ class Survey:
         self.r: list[arb] = []
         self.c: list[arb] = []
         for i, (point, weight) in enumerate(zip(foci.points, foci.weights, strict=True)):
-            apart = list(map(arb.__sub__, x, point))
+            apart = list(map(arb.__sub__, self.x, point))
             r = inner(apart, apart).sqrt()
             if r.is_zero():
                 self.focus, self.held = i, weight

@@ -13,9 +13,9 @@ At a minimiser φ(x + h) ≤ φ(x), so with e = 2G/λ < r, ‖h‖ ≤ e/(1 − 
 
 In low dimension the iterate judged is not the one where the sums were taken but the next, a step
 s away, which saves a pass. The derivative of (I − uᵢuᵢᵀ)/rᵢ along a unit vector t is
-−[(uᵢ·t)(I − uᵢuᵢᵀ) + t⊥uᵢᵀ + uᵢt⊥ᵀ]/rᵢ², of norm at most 2/rᵢ². If ‖s‖ ≤ r/8, then along the step the
-Hessian H changes by at most K = 3C/r ≥ 2Σ wᵢ/(rᵢ − ‖s‖)² per unit of length. So the new gradient
-is within ½K‖s‖² of g + Hs, the new λ is at least λ − K‖s‖, and the new r is at least 7r/8.
+−[(uᵢ·t)(I − uᵢuᵢᵀ) + t⊥uᵢᵀ + uᵢt⊥ᵀ]/rᵢ², of norm at most 2/rᵢ². If ‖s‖ ≤ r/8, then along the step
+the Hessian H changes by at most K = 3C/r ≥ 2Σ wᵢ/(rᵢ − ‖s‖)² per unit of length. So the new
+gradient is within ½K‖s‖² of g + Hs, the new λ is at least λ − K‖s‖, and the new r at least 7r/8.
 
 Every comparison here is written so that NaN gives "not proven".
 """
@@ -26,7 +26,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from fermat_jax._arithmetic.rounding import SLOW, UNIT, above, below
-from fermat_jax._arithmetic.sums import dot, norm, tree_sum
+from fermat_jax._arithmetic.sums import dot, norm, settled, tree_sum
 from fermat_jax._proof.budgets import MAX_SPAN, Budgets, budgets, slack
 from fermat_jax._proof.moments import Moments, Site, is_narrow
 
@@ -54,7 +54,7 @@ def certificate(site: Site, sums: Moments, additions: int, target: Array) -> Cer
     itself is judged, whatever the target.
     """
     d = len(site.offset)
-    y = target if is_narrow(d) else site.offset
+    y = settled(target) if is_narrow(d) else site.offset
     point = site.anchor.astype(jnp.float64) + y
     size, away, before = norm(point), norm(y), norm(site.offset)
     resting = jnp.all(y == 0, axis=0)
@@ -70,7 +70,7 @@ def certificate(site: Site, sums: Moments, additions: int, target: Array) -> Cer
         & (total >= 1 / _RANGE)
         & (total <= _RANGE)
         & (size + away + before <= _EXTREME)
-        & (sums.value < jnp.inf)
+        & (sums.value <= _EXTREME)
         & ((sums.trace >= 1 / _EXTREME) | (sums.nearest == 0))
     )
 
@@ -98,17 +98,16 @@ def certificate(site: Site, sums: Moments, additions: int, target: Array) -> Cer
 
     curvature = below(_least_eigenvalue(site.probe, sums, units) - change)
     nearest = above(nearest * 1.25)
-    e = above(2 * slope / curvature, SLOW)
-    margin = below(1 - above(e * nearest))
-    radius = jnp.where((curvature >= 1 / _EXTREME) & (margin > 2.0**-10), e / margin, jnp.inf)
+    e = above(2 * slope / abs(jnp.maximum(curvature, 0)), SLOW)
+    local = e / abs(jnp.maximum(below(1 - above(e * nearest)), 0))
 
     # A distance lies between its tangent and that plus ‖s‖²/2rᵢ, however long the step.
     value = sums.value + sums.held * away
     spare = slack(units.scalar + units.gradient + 6) * (value + total * stride) + _LOST
     high = above(value + ascent + spare + trace * stride * stride / 2, 4)
     # W‖x − x*‖ ≤ φ(x) + φ(x*) ≤ 2φ(x) by the triangle inequality, however flat φ is.
-    radius = jnp.minimum(radius, 2 * high / (total * (1 - slack(units.scalar + 3))))
-    radius = jnp.where(at_anchor, 0, above(radius, SLOW))
+    hull = 2 * high / (total * (1 - slack(units.scalar + 3)))
+    radius = jnp.where(at_anchor, 0, above(jnp.where(local < hull, local, hull), SLOW))
     low = below(below(value + ascent - spare) - above(slope * radius))
     alone = at_anchor & (sums.nearest == 0)
 

@@ -2,7 +2,7 @@
 
 No precision separates the two sides of an equality, and whole-number data meet this one often:
 take four points of which three are in line. But ‖g‖² − w₀² is a sum of terms q/√n with rational q
-and n. Merge the terms whose n have a square product. If every merged term vanishes, so does the sum.
+and n. Merge the terms whose n have a square product: if all merged terms vanish, so does the sum.
 """
 
 from collections.abc import Iterable

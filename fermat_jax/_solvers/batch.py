@@ -103,7 +103,8 @@ class Job:
         with jax.enable_x64(True), jax.default_device(self._default_device):
             if self._is_huge(slab):
                 share = Share(0, points[0], None if weights is None else weights[0], slab.device)
-                stream = Stream([share], *points.shape[1:], int(slab.ids[0]), self.omit)
+                _, k, d = points.shape
+                stream = Stream([share], k, d, int(slab.ids[0]), self.omit)
                 out = stream.solve(eps, self.max_rounds)
             else:
                 out = solve_slab(slab, points, weights, eps, self.omit, self.max_rounds)

@@ -48,7 +48,7 @@ def _record_focus(outcome: Outcome, rows: np.ndarray, index: np.ndarray, at: np.
 
 
 def record_tie(outcome: Outcome, rows: np.ndarray, ends: np.ndarray, places: np.ndarray) -> None:
-    """Record that the minimisers are the segments between the foci `ends`, which lie at `places`."""
+    """Record as optimal the segments between the foci `ends`, which lie at `places`."""
     a, b = places[:, 0], places[:, 1]
     middle, error = midpoint(a, b)
     eps = outcome.eps[rows]

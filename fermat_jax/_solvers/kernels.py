@@ -84,9 +84,7 @@ def _conclude(
     """The rest of a round once its sums are known: the step, and what is proven."""
     d = len(state.offset)
     moved = advance(state, sums, rank)
-    # The proof must judge the very numbers that it returns, not a second rounding of them.
-    target = lax.optimization_barrier(moved.offset)
-    proven = certificate(site, sums, additions, target)
+    proven = certificate(site, sums, additions, moved.offset)
     spread = jnp.where(sums.trace > 0, sums.weight / sums.trace, 0)
     default = jnp.maximum(RELATIVE * spread, RESOLUTION * norm(proven.point) + TINY)
     eps = jnp.where(jnp.isnan(eps), default, eps)

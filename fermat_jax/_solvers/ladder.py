@@ -88,7 +88,7 @@ class Ladder:
         return Rung(here, here.radius, None, here.slope > 0 or self.bits >= _PATIENT_BITS)
 
     def _move(self, here: Survey) -> Survey | None:
-        """Search along the step for a point where the slope has halved, over any range of scales."""
+        """Search along the step, over any range of scales, for where the slope has halved."""
         step = _newton_step(here) if here.focus is None else _step_off_focus(here)
         size = length(step)
         descent = -(inner(here.gradient, step) + here.held * size)

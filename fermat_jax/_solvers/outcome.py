@@ -30,7 +30,7 @@ class Status(IntEnum):
 _MESSAGES = {
     Status.CERTIFIED: "The point is proven to lie within eps of a true minimiser.",
     Status.ROUND_LIMIT: "The rounds ran out before the bound reached eps. Raise max_rounds or eps.",
-    Status.EPS_TOO_FINE: "Float64 cannot write the answer to within eps; this point is the nearest. "
+    Status.EPS_TOO_FINE: "Float64 cannot write the answer to within eps; this is the nearest. "
     "Raise eps, or call fermat_jax.refine for more digits.",
     Status.PRECISION_LIMIT: "The instance is too ill-conditioned for float64, and the "
     "multiprecision budget ran out. Raise eps, or call fermat_jax.refine, which has no budget.",

@@ -23,7 +23,7 @@ from fermat_jax._proof.moments import Foci, Moments, is_nan, is_narrow, rank_ind
 class Iterate(NamedTuple):
     """The search's state: x = points[index] + offset."""
 
-    index: Array  # (n,)
+    index: Array  # type: ignore[assignment]
     offset: Array  # (d, n)
     probe: Array  # (d, n)
     step: Array  # (d, n): the move that led here
@@ -33,7 +33,7 @@ class Iterate(NamedTuple):
 
 
 class Focus(NamedTuple):
-    index: Array  # (n,)
+    index: Array  # type: ignore[assignment]
     point: Array  # (d, n)
     weight: Array  # (n,)
 

@@ -120,7 +120,7 @@ class Stream:
     def _scan(self) -> tuple[Scaling | None, Start | None, int]:
         """Validate. Returns an exact scaling, a scaled focus to start on, and the count omitted."""
 
-        def survey(part: Share) -> tuple[float, float, int, int]:
+        def survey(part: Share) -> tuple[Any, ...]:
             points, weights, omitted = self._clean(part)
             return abs(points).max(), weights.max(), part.start + weights.argmax(), omitted[0]
 
@@ -145,7 +145,7 @@ class Stream:
                 with jax.enable_x64(True):
                     weight = np.ones(1) if share.weights is None else share.weights[row : row + 1]
                     one = self._scaled(Share(index, share.points[row : row + 1], weight))
-                point = np.asarray(one.points, float_type(one.points.dtype)).T
+                point: Any = np.asarray(one.points, float_type(one.points.dtype)).T
                 return Focus(np.array([index]), point, np.asarray(one.weights, np.float64))  # type: ignore[arg-type]
         return None
 
@@ -185,7 +185,7 @@ class Stream:
         additions = np.float64(depth(self.rows) + 2 * tree_depth(self.k))
         anchor, strikes, sound = start.anchor[:, None], 0, False
         with jax.enable_x64(True), jax.default_device(proving_device()):
-            state = start_at(np.array([start.index]), self.dimension, np.float64)
+            state = start_at(np.array([start.row]), self.dimension, np.float64)
             state = state._replace(offset=start.offset[:, None])
             while (
                 out.status[0] != Status.CERTIFIED
@@ -204,7 +204,9 @@ class Stream:
                 if out.focus[0] >= 0:
                     out.point[0] = anchor[:, 0]
                 elif state.index.item() == rival.index.item():
-                    anchor = rival.point
+                    anchor = np.asarray(rival.point)
+        if sound and np.isnan(out.eps[0]):
+            out.eps[:] = report.eps
         return sound
 
     def _finish(self, out: Outcome, max_rounds: int | None) -> None:
@@ -215,7 +217,6 @@ class Stream:
 
         too_many = self.k * self.dimension > MAX_COORDINATES
         if too_many and np.isfinite(out.error[0]) and not all(self._everywhere(in_line)):
-            out.eps[np.isnan(out.eps)] = 0
             if out.status[0] != Status.ROUND_LIMIT or max_rounds is None:
                 out.status[0] = Status.PRECISION_LIMIT
             out.status[out.error <= out.eps] = Status.CERTIFIED
@@ -224,7 +225,7 @@ class Stream:
             self._everywhere(lambda part: (part.start, self._clean(part))), key=lambda p: p[0]
         )
         points, weights, omitted = zip(*(foci for _, foci in parts), strict=True)
-        foci = Clean(np.concatenate(points, 1), np.concatenate(weights, 1), sum(omitted))
+        foci = Clean(np.concatenate(points, 1), np.concatenate(weights, 1), np.sum(omitted, 0))
         if not foci.weights.any() and not foci.omitted.any():
             raise InvalidFoci("all weights are zero", self.instance)
         finish(foci, out, settle_simple(foci, out), max_rounds)

@@ -29,7 +29,7 @@ _ONLY = np.zeros(1, int)
 
 
 class Start(NamedTuple):
-    index: int
+    row: int
     anchor: np.ndarray  # that focus, in the type that the kernels read it in
     offset: np.ndarray
 
