@@ -63,6 +63,7 @@ class Interval:
 
     __slots__ = ("_hi", "_lo")
     __array_ufunc__ = None  # `array + interval` must come here, not loop over the array.
+    __iter__ = None  # JAX clamps an index, so Python's fallback on `__getitem__` would never end.
 
     @in_float64
     def __init__(self, lo: Any, hi: Any = None) -> None:
@@ -204,6 +205,12 @@ class Interval:
     def norm(self) -> "Interval":
         """The Euclidean length along the last axis."""
         return self.square().sum().sqrt()
+
+    @in_float64
+    def hull(self) -> "Interval":
+        """The least intervals that contain all those along the first axis."""
+        # XLA's minimum and maximum may drop NaN.
+        return ends(self.lo.min(0), self.hi.max(0)).only_if((self.lo <= self.hi).all(0))
 
     @in_float64
     def contains(self, other: Any) -> Any:

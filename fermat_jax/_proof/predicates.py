@@ -1,6 +1,6 @@
 """The paper's tests on boxes. True is a proof; False proves nothing."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -54,8 +54,3 @@ def doubled(box: Interval) -> Interval:
     """2B but for rounding. □CN(B) is `newton_includes` on this box, which may be any box."""
     half = box.hi * 0.5 - box.lo * 0.5
     return ends(box.lo - half, box.hi + half)
-
-
-def within(hull: Interval, eps: Any) -> Any:
-    """Cε, given the bounding box of the boxes: all of it is within eps of its `mid`."""
-    return hull.radius <= eps

@@ -37,6 +37,10 @@ def reweighted(table: Foci, weights: np.ndarray) -> Foci:
     return table._replace(weights=jnp.asarray(pad(weights, table.weights.shape)))
 
 
+def boxes_per_tile(foci: int, tile: int = _TILE) -> int:
+    return min(max(1, tile // foci), _BUFFER)
+
+
 @in_float64
 def evaluate(
     function: Callable[..., Any], table: Foci, owner: np.ndarray, *rows: Any, tile: int = _TILE
@@ -47,7 +51,7 @@ def evaluate(
     of table, so it must be the same object from call to call. At most `tile` foci, or those of
     one box, are gathered at a time.
     """
-    boxes = min(max(1, tile // table.weights.shape[1]), _BUFFER)
+    boxes = boxes_per_tile(table.weights.shape[1], tile)
     results = []
     for start in range(0, max(len(owner), 1), _BUFFER):
         count = min(len(owner) - start, _BUFFER)
