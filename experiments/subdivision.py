@@ -1,0 +1,111 @@
+"""The figures of docs/subdivision.md: counted rounds and boxes, and throughput.
+
+Run `python -m experiments.subdivision`, with `--counts` to leave out the timings.
+"""
+
+import argparse
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+
+import fermat_jax as fj
+
+METHODS = ("sub", "esub", "pseq")
+
+
+def disks(n: int, k: int = 100, seed: int = 0) -> np.ndarray:
+    """The paper's UNIF-1: n instances of k foci, uniform in the unit disk."""
+    rng = np.random.default_rng(seed)
+    angle = rng.uniform(0, 2 * np.pi, (n, k))
+    return np.sqrt(rng.random((n, k, 1))) * np.stack([np.cos(angle), np.sin(angle)], axis=-1)
+
+
+def two_disks(gap: float, k: int = 100, seed: int = 0) -> np.ndarray:
+    """The paper's UNIF-2: half of the foci in each of two unit disks, `gap` apart on a diagonal."""
+    points = disks(1, k, seed)[0]
+    points[k // 2 :] += gap / np.sqrt(2)
+    return points
+
+
+def table(title: str, header: list[str], rows: list[list[str]]) -> None:
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(row), "|", flush=True)
+
+
+def certified(points: np.ndarray, **options: object) -> fj.Solution:
+    """A figure counts only if the method proved every answer itself."""
+    solution = fj.solve(points, **options)
+    if not np.all(solution.certified & (solution.route == fj.Route.METHOD)):
+        raise RuntimeError(f"Not every instance was certified by its method with {options}.")
+    return solution
+
+
+def counts() -> None:
+    points, tolerances = disks(100), (1e-3, 1e-6, 1e-9, 1e-12)
+    rows = []
+    for method in METHODS:
+        runs = [certified(points, eps=eps, method=method) for eps in tolerances]
+        rows.append([method, *(f"{s.rounds.mean():.1f} ({s.boxes.mean():.0f})" for s in runs)])
+    header = ["Method", *(f"eps = {eps:.0e}" for eps in tolerances)]
+    table("Mean rounds (boxes) on 100 disks, k = 100", header, rows)
+
+    errors = certified(points[0], eps=1e-12, method="esub", history=True).history.errors
+    print("\nE-SUB's bound after each round on the first disk:", *(f"{e:.1e}" for e in errors))
+
+    rows = []
+    for method in METHODS[:2]:
+        for gap in (10, 100):
+            options = {"eps": 1e-4, "method": method, "max_boxes": 2**20}
+            on, off = (certified(two_disks(gap), pca=pca, **options).boxes for pca in (True, False))
+            rows.append([method, str(gap), f"{on:,}", f"{off:,}", f"{off / on:,.0f}"])
+    header = ["Method", "Gap", "PCA frame", "Given axes", "Ratio"]
+    table("Boxes for two disks on a diagonal, k = 100, eps = 1e-4", header, rows)
+
+    clouds = [np.random.default_rng(0).normal(size=(20, 100, d)) for d in (2, 3, 4)]
+    rows = [
+        [method, *(f"{certified(c, eps=1e-9, method=method).boxes.mean():,.0f}" for c in clouds)]
+        for method in METHODS
+    ]
+    header = ["Method", "d = 2", "d = 3", "d = 4"]
+    table("Mean boxes on 20 Gaussian clouds, k = 100, eps = 1e-9", header, rows)
+
+
+def timed(method: str, n: int) -> list[str]:
+    """One row of the throughput table. In a fresh process, so that its peak memory is its own."""
+    points, seconds = disks(n), []
+    for _ in range(2):
+        start = time.perf_counter()
+        solution = fj.solve(points, eps=1e-9, method=method)
+        seconds.append(time.perf_counter() - start)
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    return [
+        method,
+        f"{solution.certified.sum():,}",
+        f"{(solution.route != fj.Route.METHOD).sum():,}",
+        *(f"{s:.2f} s" for s in seconds),
+        f"{n / seconds[1]:,.0f}",
+        f"{peak / 1e9:.2f} GB",
+    ]
+
+
+def throughput(n: int) -> None:
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        rows = [pool.submit(timed, method, n).result() for method in (*METHODS, "auto")]
+    header = ["Method", "Certified", "Handed over", "First call", "Warm", "Per second", "Memory"]
+    table(f"{n:,} disks, k = 100, eps = 1e-9", header, rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--counts", action="store_true", help="leave out the timings")
+    parser.add_argument("--instances", type=int, default=10_000, help="for the timings")
+    arguments = parser.parse_args()
+    if not arguments.counts:
+        throughput(arguments.instances)  # First: on Linux a child inherits its parent's peak.
+    counts()
