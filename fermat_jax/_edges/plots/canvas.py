@@ -43,7 +43,9 @@ def panels(count: int = 1) -> list["Axes"]:
     figure = matplotlib("figure").Figure(figsize=size, layout="compressed")
     grid = figure.add_gridspec(rows, columns, hspace=0.06)
     for place in range(count):
-        figure.add_subplot(grid[place]).tick_params(labelsize="small")
+        ax = figure.add_subplot(grid[place])
+        ax.tick_params(labelsize="small")
+        ax.ticklabel_format(scilimits=(-5, 8))  # Map coordinates are written out in full.
     return figure.axes
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CURVE_ID = "k-ellipse"
+_CROWD = 500  # More foci than this would hide the curves, so they are drawn faintly, beneath
 _MOST_VECTOR_DOTS = 10_000
 
 
@@ -42,6 +43,7 @@ def foci(
     # The dots together take about the same ink, however many they are.
     largest = np.clip(1500 / shares.sum(), 1.5, 230 if weighted else 26)
     areas = np.maximum(largest * shares, 1.5)
+    crowd = len(points) > _CROWD
     ax = axes(ax)
     ax.scatter(
         *points.T,
@@ -49,8 +51,8 @@ def foci(
         color=palette.GREY if weighted else palette.INK,
         edgecolors=palette.INK,
         linewidths=0.5 if weighted and largest > 10 else 0,
-        alpha=0.8,
-        zorder=4,
+        alpha=0.35 if crowd else 0.8,
+        zorder=1.5 if crowd else 4,
         rasterized=len(points) > _MOST_VECTOR_DOTS,
         label="Foci (area by weight)" if weighted else "Foci",
     )
