@@ -3,7 +3,7 @@
 INK = "#222222"
 GREY = "#7f7f7f"
 BLUE = "#0072b2"
-SKY = "#56b4e9"
+SKY = "#a4d4f2"  # Lightened, to serve as a fill
 GREEN = "#009e73"
 ORANGE = "#e69f00"
 VERMILION = "#d55e00"

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _FATES = {
     Fate.EXCLUDED: ("Excluded box", "#fbe9d9", "#c9a283"),
     Fate.SMOOTHED: ("Split for smoothness", "#e3e3e3", "#a3a3a3"),
-    Fate.KEPT: ("Kept box", "#a4d4f2", palette.BLUE),
+    Fate.KEPT: ("Kept box", palette.SKY, palette.BLUE),
     Fate.NEWTON: ("Passed the Newton test", palette.YELLOW, palette.INK),
 }
 _MOST_VECTOR_BOXES = 20_000
