@@ -10,11 +10,13 @@ if TYPE_CHECKING:
     from fermat_jax._api.certify import certify as certify
     from fermat_jax._api.curve import Ellipse as Ellipse
     from fermat_jax._api.ellipse import ellipse as ellipse
+    from fermat_jax._api.geometric_median import geometric_median as geometric_median
     from fermat_jax._api.refine import Refined as Refined
     from fermat_jax._api.refine import refine as refine
     from fermat_jax._api.solution import Solution as Solution
     from fermat_jax._api.solve import solve as solve
     from fermat_jax._arithmetic.selftest import check as check
+    from fermat_jax._edges.aggregate import median_aggregate as median_aggregate
     from fermat_jax._solvers.outcome import Route as Route
     from fermat_jax._solvers.outcome import Status as Status
 
@@ -30,6 +32,8 @@ _HOMES = {
     "check": "_arithmetic.selftest",
     "Refined": "_api.refine",
     "refine": "_api.refine",
+    "geometric_median": "_api.geometric_median",
+    "median_aggregate": "_edges.aggregate",
     "solve": "_api.solve",
 }
 __all__ = list(_HOMES)

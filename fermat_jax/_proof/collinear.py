@@ -11,7 +11,7 @@ from jax import Array
 
 from fermat_jax._arithmetic.host import integers
 from fermat_jax._arithmetic.sums import together
-from fermat_jax._proof.moments import Foci, bits, is_nan
+from fermat_jax._proof.moments import bits, is_nan
 
 _GLANCE = 64
 
@@ -62,19 +62,19 @@ def weighted_median(positions: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.where(places[:, :1] == places[:, 1:], ends[:, :1], ends)
 
 
-def tied_partner(foci: Foci, index: Array, omit: bool) -> Array:
+def tied_partner(points: Array, weights: Array | None, index: Array, *, omit: bool) -> Array:
     """A focus that ties with focus `index`, or −1. The commonest tie, settled on the device.
 
     True ties only: all the foci of positive weight have one weight, and lie in equal numbers at
     just two places. Bits are compared, so nothing is rounded or flushed. The caller must know
     that the data are valid, and that the two places do not differ by the sign of a zero alone.
     """
-    n, k, _ = foci.points.shape
-    each, places = jnp.arange(n), bits(foci.points)
-    weights = jnp.ones((n, k)) if foci.weights is None else foci.weights
+    n, k, _ = points.shape
+    each, places = jnp.arange(n), bits(points)
+    weights = jnp.ones((n, k)) if weights is None else weights
     live = bits(weights) != 0
     if omit:
-        live &= ~(is_nan(foci.points).any(2) | is_nan(weights))
+        live &= ~(is_nan(points).any(2) | is_nan(weights))
     here = (places == places[each, index, None]).all(2)
     partner = jnp.argmax(live & ~here, axis=1)
     there = (places == places[each, partner, None]).all(2) & ~here

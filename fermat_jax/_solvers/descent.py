@@ -8,11 +8,14 @@ import numpy as np
 
 from fermat_jax._arithmetic.selftest import proving_device, search_device
 from fermat_jax._batching.capacity import capacity
+from fermat_jax._batching.compiling import compiled
 from fermat_jax._batching.tiles import float_type, ones_like_foci, tile
+from fermat_jax._proof.collinear import tied_partner
 from fermat_jax._solvers import kernels
 from fermat_jax._solvers.host import record_tie
 from fermat_jax._solvers.kernels import STRIKES, Report, read_report
 from fermat_jax._solvers.outcome import Outcome, Status
+from fermat_jax._solvers.search import search
 
 # Coordinates in a tile. On a CPU a bulk tile stays in cache through its rounds.
 _SMALL_TILE = 2**14
@@ -20,7 +23,6 @@ _BULK_TILE = {"cpu": 2**18}
 _ACCELERATOR_TILE = 2**22
 _MOST_INSTANCES = 4096
 _SEARCH_ROUNDS = 16
-_BULK_ROUNDS = 8
 _STAGE_ROUNDS = 6
 
 
@@ -108,15 +110,13 @@ class Descent:
             "weights", weights, rows, shape, np.float64
         )
 
-    def _prove(self, foci: Any, state: Any, rows: np.ndarray, limit: int, quota: int) -> Any:
-        """Run the float64 kernel on a tile; returns its two tables, cut to `rows`."""
-        size = state.shape[1]
-        orders = np.empty(size + 2)
-        orders[: len(rows)] = self.out.eps[rows]
-        orders[len(rows) :], orders[size:] = self.out.eps[rows[-1]], (limit, quota)
+    def _prove(self, kernel: Any, foci: Any, state: Any, rows: np.ndarray, *orders: int) -> Any:
+        """Run a float64 kernel on a tile; returns its two tables, cut to `rows`."""
+        eps = self.out.eps[rows]
+        eps = np.concatenate([eps, eps[-1:].repeat(state.shape[1] - len(rows)), orders])
         if self.prover != self.device:
             foci, state = jax.device_put((foci, state), self.prover)
-        tables = kernels.rounds(*foci, state, orders, omit=self.omit)
+        tables = compiled(kernel, self.prover.platform)(*foci, state, eps, omit=self.omit)
         return [np.asarray(table)[:, : len(rows)] for table in tables]
 
     def _record(self, rows: np.ndarray, tables: list[Any]) -> np.ndarray:
@@ -124,7 +124,7 @@ class Descent:
         report = read_report(np.concatenate(reports, axis=1))
         record(self.out, rows, report)
         self.sound[rows] = report.sound
-        still = (report.done == 0) & (report.strikes < STRIKES)
+        still = kernels.is_open(report)
         if still.any():
             self.state[:, rows[still]] = np.concatenate(states, axis=1)[:, still]
         return rows[still]
@@ -134,29 +134,31 @@ class Descent:
         for i in range(0, len(rows), size):
             some = rows[i : i + size]
             state = self.state[:, some[np.minimum(np.arange(size), len(some) - 1)]]
-            tables.append(self._prove(self._tile(some, size, False), state, some, limit, 0))
+            tables.append(
+                self._prove(kernels.rounds, self._tile(some, size, False), state, some, limit)
+            )
         return self._record(rows, tables)
 
     def _bulk(self, rows: np.ndarray, limit: int) -> np.ndarray:
         """Search each tile in float32, and prove it while it is still in cache."""
         size = self._tile_size(_BULK_TILE.get(self.device.platform, _ACCELERATOR_TILE))
-        search = kernels.searcher(self.device.platform)
+        searcher = compiled(search, self.device.platform, fast_math=True)
         most = np.int32(min(_SEARCH_ROUNDS, limit - 1))
         tables, partners = [], np.full((len(rows), 2), -1)
         for i in range(0, len(rows), size):
             some = rows[i : i + size]
             foci = self._tile(some, size, True)
             with jax.default_device(self.device):
-                state, count = search(*foci, most, omit=self.omit)
-            self.out.rounds[some] = spent = int(count)
-            tables.append(
-                self._prove(foci, state, some, min(_BULK_ROUNDS, limit - spent), size // 8)
-            )
+                state, count = searcher(*foci, most, omit=self.omit)
+            tables.append(self._prove(kernels.one_round, foci, state, some))
+            self.out.rounds[some] = int(count)
             report = read_report(tables[-1][0])
             stuck = (report.strikes >= STRIKES) & (report.done == 0) & (report.sound > 0)
             if stuck.sum() > size // 16 and self.prover == self.device:
                 anchor = np.pad(report.anchor.astype(np.int32), (0, size - len(some)))
-                partner = np.asarray(kernels.ties(*foci, anchor, omit=self.omit))[: len(some)]
+                partner = np.asarray(
+                    compiled(tied_partner, self.prover.platform)(*foci, anchor, omit=self.omit)
+                )[: len(some)]
                 partners[some] = np.stack([anchor[: len(some)], np.where(stuck, partner, -1)], 1)
         rows = self._record(rows, tables)
         tied = np.flatnonzero(partners[:, 1] >= 0)

@@ -32,6 +32,19 @@ class Iterate(NamedTuple):
     growth: Array  # by how much that grows if this move did not overshoot
 
 
+def pack(state: Iterate) -> Array:
+    """The state as one table, a column an instance."""
+    scalars = [x[None] for x in (state.index, state.slope, state.reach, state.growth)]
+    vectors = [state.offset, state.probe, state.step]
+    return jnp.concatenate(scalars + vectors, dtype=state.offset.dtype)
+
+
+def unpack(table: Array) -> Iterate:
+    index, slope, reach, growth = table[:4]
+    offset, probe, step = jnp.split(table[4:], 3)
+    return Iterate(index.astype(jnp.int32), offset, probe, step, slope, reach, growth)
+
+
 class Focus(NamedTuple):
     index: Array  # type: ignore[assignment]
     point: Array  # (d, n)

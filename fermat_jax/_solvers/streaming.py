@@ -14,6 +14,7 @@ import numpy as np
 from fermat_jax._arithmetic.selftest import proving_device
 from fermat_jax._arithmetic.sums import depth, tree_depth
 from fermat_jax._batching.capacity import capacity
+from fermat_jax._batching.compiling import compiled
 from fermat_jax._batching.shards import Share
 from fermat_jax._batching.threads import in_threads
 from fermat_jax._batching.tiles import float_type, ones_like_foci, tile
@@ -167,7 +168,9 @@ class Stream:
                     weights = tile("weights", weights[None], _ONLY, shape, np.float64)
                 if part.device not in (None, device):
                     points, weights = jax.device_put((points, weights), device)
-                sums, row = kernels.tile_sums(points, weights, sites[device], omit=self.omit)
+                sums, row = compiled(kernels.tile_sums, device.platform)(
+                    points, weights, sites[device], omit=self.omit
+                )
                 sums = Moments(*map(np.asarray, sums))  # type: ignore[arg-type]
             rivals.append((sums.rival.item(), part.start + min(row.item(), len(part.points) - 1)))
             return sums
@@ -194,8 +197,8 @@ class Stream:
             ):
                 sums, rival = self._sums(Site(anchor, state.offset, state.probe))  # type: ignore[arg-type]
                 rank = min(self.dimension, self.k - 1)
-                state, report = kernels.merged_round(
-                    state, anchor, sums, rival, out.eps, additions, rank
+                state, report = compiled(kernels.merged_round, proving_device().platform)(
+                    state, anchor, sums, rival, out.eps, additions, rank=rank
                 )
                 report = kernels.Report(*map(np.asarray, report))
                 strikes = strikes + report.strikes[0] if report.strikes[0] else 0
