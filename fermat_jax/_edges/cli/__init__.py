@@ -14,6 +14,7 @@ from fermat_jax._edges.cli.cache import keep_compiled_kernels
 from fermat_jax._edges.cli.check import check
 from fermat_jax._edges.cli.ellipse import ellipse
 from fermat_jax._edges.cli.solve import solve
+from fermat_jax._edges.cli.sweep import sweep
 from fermat_jax._edges.cli.terminal import note
 
 
@@ -51,4 +52,5 @@ def main() -> None:
 
 main.add_command(solve)
 main.add_command(ellipse)
+main.add_command(sweep)
 main.add_command(check)
