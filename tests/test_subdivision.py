@@ -9,10 +9,13 @@ import pytest
 import fermat_jax as fj
 from experiments.subdivision import disks, two_disks
 from fermat_jax._proof.focus_test import surplus
+from fermat_jax._proof.predicates import Pivot, gradient_excludes_beside
 from fermat_jax._solvers import subdivision
 from fermat_jax._solvers.subdivision import Fate, sub
+from fermat_jax._solvers.subdivision.batch import Batch
 from fermat_jax._solvers.subdivision.frontier import Frontier
 from fermat_jax._solvers.subdivision.orientation import choose_frame
+from fermat_jax._solvers.subdivision.tiles import evaluate
 from fermat_jax.soft import Interval
 from tests.conftest import CASES
 from tests.oracle import truth
@@ -265,12 +268,36 @@ def test_the_focus_test_encloses_the_exact_surplus():
     points = rng.normal(size=(40, 7, 3)) * 10 ** rng.uniform(-300, 300, (40, 7, 1))
     points[:, :2] = 0
     weights = rng.random((40, 7))
+    # In half of them the pulls cancel, and rounding is all that is left.
+    points[20:, 4:6], weights[20:, 4:6] = -3 * points[20:, 2:4], weights[20:, 2:4]
+    weights[20:, [0, 1, 6]] *= 1e-20
     margin = surplus(points, weights, np.zeros(40, int))
     assert (margin.width < 1e-13).all()
     for i in range(40):
         others = zip(map(vector, points[i, 2:]), vector(weights[i, 2:]), strict=True)
         pull = mpmath.norm(sum(a * (w / mpmath.norm(a)) for a, w in others))
         assert margin.lo[i] <= sum(vector(weights[i, :2])) - pull <= margin.hi[i]
+
+
+@pytest.mark.parametrize(
+    "name", ["at-focus-0.01", "duplicates-win", "beside-focus-1e-06", "beside-focus-1e-14"]
+)
+def test_the_test_beside_a_focus_never_excludes_the_answer(name):
+    case, rng = NAMED[name], np.random.default_rng(0)
+    points = np.array([case["points"]])
+    weights = np.array([case["weights"] or np.ones(points.shape[1])])
+    batch = Batch(points, weights, np.ones(1), pca=True, history=False)
+    answer = in_frame(case["minimisers"][0], *(field[0] for field in batch.frame[:3]))
+    sizes = 10 ** rng.uniform(-16, 0, (1000, 1))
+    middles = np.array([float(x) for x in answer]) + 2 * sizes * rng.normal(size=(1000, 2))
+    boxes, owner = Interval(middles - sizes, middles + sizes), np.zeros(1000, int)
+    others, pivot = batch.set_apart(owner[:1], owner[:1])
+    pivots = Pivot(pivot.place[owner], pivot.weight[owner])
+    excluded = evaluate(gradient_excludes_beside, others, owner, boxes, pivots)
+    holds = holding(boxes, answer)
+    assert holds.sum() > 50
+    assert not excluded[holds].any()
+    assert excluded[~holds].mean() > 0.5
 
 
 def test_subs_rounds_are_linear_in_the_digits():

@@ -76,7 +76,7 @@ class Subdivision:
         # The instances that start a new tree, and the shape of their present boxes.
         restart = np.zeros(len(batch.open), bool)
         if self.newton:
-            passed = self._newton_step(kept)
+            passed = self._newton_step(kept, focus[kept.owner])
             fate[np.flatnonzero(survives)[passed]] = Fate.NEWTON
             restart[kept.owner[passed]] = True
         self._test_foci(kept, focus[kept.instances])
@@ -91,10 +91,12 @@ class Subdivision:
         self.batch.count(frontier.owner)
         return evaluate(gradient_excludes_beside, others, frontier.owner, frontier.boxes, pivots)
 
-    def _newton_step(self, kept: Frontier) -> np.ndarray:
+    def _newton_step(self, kept: Frontier, focus: np.ndarray) -> np.ndarray:
         """Which boxes pass □CN. Each N(2B) of those holds the minimiser."""
-        passed = self.batch.open[kept.owner]
-        passed[passed] = self._include(kept.owner[passed], doubled(kept.boxes[passed]))
+        batch, boxes = self.batch, doubled(kept.boxes)
+        # A box that holds a focus cannot pass, and in the early rounds most hold the dominant one.
+        passed = batch.open[kept.owner] & boxes.misses(batch.foci[kept.owner, focus]).any(1)
+        passed[passed] = self._include(kept.owner[passed], boxes[passed])
         return passed
 
     def _include(self, owner: np.ndarray, boxes: Interval) -> np.ndarray:

@@ -14,7 +14,7 @@ from fermat_jax._batching.capacity import capacity, pad
 from fermat_jax._proof.soft_functions import Foci
 
 _BUFFER = 2048  # Boxes sent to the device at a time.
-_TILE = 2**13  # Pairs of a box and a focus that are evaluated together.
+_TILE = 2**14  # Pairs of a box and a focus that are evaluated together.
 _TABLE = 2**13  # Foci in the smallest table.
 
 
