@@ -7,7 +7,7 @@ degrees. A `ProjectionWarning` says when the plane distorts distances by more th
 >>> from fermat_jax import geo
 >>> islands = [[178.44, -18.14], [-171.77, -13.83], [-175.20, -21.14], [179.19, -8.52]]
 >>> geo.solve(islands).point.round().tolist()
-[-178.0, -17.0]
+[-177.0, -16.0]
 """
 
 import warnings

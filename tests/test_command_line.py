@@ -23,8 +23,8 @@ from click.testing import CliRunner
 
 import fermat_jax as fj
 from fermat_jax._edges.cli import main, terminal
-from fermat_jax._edges.cli.cache import keep_compiled_kernels
 from fermat_jax._edges.cli.digits import enclosure, shortened
+from fermat_jax._edges.cli.startup import keep_compiled_kernels
 from fermat_jax._edges.files.writing import to_json
 
 # Group a is a convex quadrilateral, whose diagonals cross at its Fermat point, (4/3, 4/3).
@@ -257,6 +257,7 @@ def test_an_uncertified_result_is_still_written_with_its_remedy(options, status,
         ("solve in.csv --columns x --format geojson", "two or three coordinates"),
         ("solve in.csv --plot out.bmp --output out.csv", ".png, .svg or .pdf"),
         ("solve in.csv --columns x,y,w --plot out.png", "--plot needs two coordinates"),
+        ("ellipse in.csv --radius 99 --eps 1e-13", "--eps=1e-13"),
         ("ellipse in.csv", "at least one --radius or --excess"),
         ("ellipse in.csv --excess 5", "could mean 5% or 500%"),
         ("ellipse in.csv --excess 0%", "not positive"),
@@ -437,7 +438,6 @@ def test_the_cache_is_left_alone_if_unwritable_or_chosen(folder, monkeypatch, ho
     environment = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(folder / home))
     environment |= {"JAX_COMPILATION_CACHE_DIR": chosen} if chosen else {}
     monkeypatch.setattr(os, "environ", environment)
-    monkeypatch.delitem(sys.modules, "jax")
     keep_compiled_kernels()
     assert environment.get("JAX_COMPILATION_CACHE_DIR") == chosen
     assert [path.name for path in folder.iterdir()] == ["in.csv"]

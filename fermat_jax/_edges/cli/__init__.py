@@ -10,10 +10,10 @@ from typing import Any
 import click
 
 from fermat_jax import __version__
-from fermat_jax._edges.cli.cache import keep_compiled_kernels
 from fermat_jax._edges.cli.check import check
 from fermat_jax._edges.cli.ellipse import ellipse
 from fermat_jax._edges.cli.solve import solve
+from fermat_jax._edges.cli.startup import prepare_process
 from fermat_jax._edges.cli.sweep import sweep
 from fermat_jax._edges.cli.terminal import note
 
@@ -47,7 +47,7 @@ def main() -> None:
     Results go to standard output, notes to standard error. The exit status is 0 if every result is
     certified, 1 if some are not, and 2 for bad input.
     """
-    keep_compiled_kernels()
+    prepare_process()
 
 
 main.add_command(solve)

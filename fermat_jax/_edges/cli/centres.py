@@ -1,6 +1,5 @@
 """The results of `fermat solve`, in each shape that the formats need."""
 
-import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +8,7 @@ import polars as pl
 
 from fermat_jax._edges.cli.digits import enclosure, shortened
 from fermat_jax._edges.cli.problem import Problem
-from fermat_jax._edges.cli.terminal import aligned
+from fermat_jax._edges.cli.terminal import aligned, in_flags
 from fermat_jax._edges.files.table import counted, listing
 from fermat_jax._solvers.outcome import Route, Status
 
@@ -122,8 +121,6 @@ class Centres:
             who = ""
             if labels:
                 who = f" in {counted(len(rows), 'group')} ({listing((labels[i] for i in rows), 5)})"
-            remedy = re.sub(r"\bmax_(\w+)", r"--max-\1", status.message)
-            remedy = re.sub(r'method="(\w+)"', r"--method \1", re.sub(r"\beps\b", "--eps", remedy))
-            yield f"Not certified{who}: {remedy}"
+            yield f"Not certified{who}: {in_flags(status.message)}"
         if not self._each("unique").all():
             yield "In a tie a whole segment is optimal. --format json gives its ends."

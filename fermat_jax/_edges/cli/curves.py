@@ -10,7 +10,7 @@ import polars as pl
 import fermat_jax as fj
 from fermat_jax._edges.cli.digits import enclosure, rounded_up
 from fermat_jax._edges.cli.problem import Problem
-from fermat_jax._edges.cli.terminal import aligned, progress
+from fermat_jax._edges.cli.terminal import aligned, in_flags, progress
 from fermat_jax._edges.files.table import counted
 from fermat_jax._edges.rings import geometry_on_globe
 
@@ -42,7 +42,7 @@ class Curves:
                     ]
                     found[i] = _as_given(curves, problem, i)
                 except ValueError as error:
-                    refused[i] = f"{foci.title(0)}: {error}" if foci.labels else str(error)
+                    refused[i] = ": ".join(filter(None, (foci.title(0), in_flags(str(error)))))
                 advance(i + 1, len(instances))
         if not found:
             raise ValueError(refused[0])

@@ -8,7 +8,7 @@ import click
 
 from fermat_jax._edges.cli import options
 from fermat_jax._edges.cli.output import Output
-from fermat_jax._edges.cli.terminal import note, progress
+from fermat_jax._edges.cli.terminal import in_flags, note, progress
 
 if TYPE_CHECKING:
     from fermat_jax._api.solution import Solution
@@ -94,7 +94,10 @@ def solve(
         )
 
     with progress("Solving") as advance:
-        solution = run(problem.planar, progress=advance)
+        try:
+            solution = run(problem.planar, progress=advance)
+        except ValueError as error:
+            raise ValueError(in_flags(str(error))) from None
     centres = Centres(problem, solution)
     destination.write(centres)
     if plot:

@@ -15,6 +15,14 @@ def printable(text: str) -> str:
     return _CONTROLS.sub(lambda match: repr(match[0])[1:-1], text)
 
 
+def in_flags(message: str) -> str:
+    """A message of the library's, with its keyword arguments spelled as options."""
+    message = re.sub(r'\bmethod="(\w+)"', r"--method \1", message)
+    return re.sub(
+        r"\b(eps|max_rounds|max_boxes)\b", lambda m: f"--{m[0]}".replace("_", "-"), message
+    )
+
+
 def note(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
@@ -47,7 +55,7 @@ def aligned(columns: Sequence[tuple[str, list[str]]], left: Sequence[str]) -> st
 
     padded = []
     for heading, cells in columns:
-        texts = [printable(text) for text in (heading, *cells)]
+        texts = [printable(heading), *(map(printable, cells) if heading in left else cells)]
         widths = [len(text) if text.isascii() else cell_len(text) for text in texts]
         widest = max(widths)
         column = [

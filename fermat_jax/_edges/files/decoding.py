@@ -29,7 +29,7 @@ def to_utf8(data: bytes, request: Request) -> bytes:
             "this is a binary file of an unknown kind. The formats are CSV, TSV, plain columns, "
             "Parquet, xlsx, .npy, GeoJSON, JSON and TSPLIB"
         )
-    elif not _is_utf8(data):
+    elif not data.isascii() and not _is_utf8(data):
         data = _from_code_page(data, request)
     data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # DOS ends files with ^Z.
     if b"\r" in data:

@@ -98,7 +98,7 @@ def _scan(text: bytes, delimiter: str, layout: Layout) -> pl.LazyFrame | None:
     is blank or has exactly the right number of well-formed fields.
     """
     width = len(layout.names)
-    if width > _WIDEST_SCAN:
+    if width > _WIDEST_SCAN or text.startswith(b"x^"):  # polars takes that for zlib's signature.
         return None
 
     def scan(columns: int, separator: str, quote: str | None) -> pl.LazyFrame:

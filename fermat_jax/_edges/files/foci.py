@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from fermat_jax._edges.files.columns import Columns, choose_columns
+from fermat_jax._edges.files.labels import as_written, coded, tidied
 from fermat_jax._edges.files.numbers import read_numbers
 from fermat_jax._edges.files.request import Request
 from fermat_jax._edges.files.spelling import is_number
@@ -68,11 +69,12 @@ class Foci:
 
 def foci_of(table: Table, request: Request) -> Foci:
     columns = choose_columns(table, request)
-    frame = read_numbers(table, columns, request)
-    if columns.labels:
-        frame = frame.with_columns(label=_read_text(table, columns.labels))
-    if columns.name is not None:
-        frame = frame.with_columns(name=_read_text(table, (columns.name,)).fill_null(""))
+    texts = {"label": columns.labels, "name": () if columns.name is None else (columns.name,)}
+    written = {key: as_written(table, cells) for key, cells in texts.items() if cells}
+    frame = read_numbers(table, columns, request, written)
+    if frame.is_empty():
+        raise ValueError("the table has no rows")
+    frame = frame.with_columns(tidied(frame[key]) for key in written)
     frame = _without_totals(frame, table, columns, request)
     frame = _without_missing(frame, table, columns, request)
     _check_ranges(frame, table, columns)
@@ -84,49 +86,24 @@ def foci_of(table: Table, request: Request) -> Foci:
         place=table.place,
         places=(places - 1) % table.instance_rows + 1 if table.instance_rows else places,
         weights=None if columns.weight is None else frame[str(columns.weight)].to_numpy(),
-        names=None if columns.name is None else frame["name"].to_numpy(),
+        names=None
+        if columns.name is None
+        else frame["name"].cast(pl.String).fill_null("").to_numpy(),
         geographic=columns.geographic,
     )
     if columns.labels:
-        labels = _in_order(frame["label"].unique().to_list())
+        labels, codes = coded(frame["label"])
         if len({label.casefold() for label in labels}) < len(labels):
             request.note("Some labels differ only in letter case. They stay separate groups.")
-        foci = replace(
-            foci,
-            labels=labels,
-            codes=frame["label"].cast(pl.Enum(labels)).to_physical().cast(pl.Int32).to_numpy(),
-        )
+        foci = replace(foci, labels=labels, codes=codes)
     _check_total_weights(foci)
     return foci
-
-
-def _read_text(table: Table, columns: tuple[int, ...]) -> pl.Series:
-    """Each row's cells in these columns as one text, or null if any is blank."""
-    schema = table.frame.collect_schema()
-    for i in columns:
-        if schema[str(i)].is_nested() or schema[str(i)] == pl.Binary:
-            raise ValueError(f"column {table.names[i]} holds {schema[str(i)]}, not labels")
-    parts = (
-        pl.col(str(i)).cast(pl.String).str.strip_chars().str.normalize("NFC").replace("", None)
-        for i in columns
-    )
-    text = pl.concat_str(parts, separator=" / ")
-    return table.frame.select(text).collect(engine="streaming").to_series()
-
-
-def _in_order(labels: list[str]) -> list[str]:
-    """Sorted as text, but by value if all are whole numbers."""
-    if all(label.isdecimal() for label in labels):
-        return sorted(labels, key=lambda label: (len(label.lstrip("0")), label.lstrip("0"), label))
-    return sorted(labels)
 
 
 def _without_totals(
     frame: pl.DataFrame, table: Table, columns: Columns, request: Request
 ) -> pl.DataFrame:
     """Drop a last row that is called a total and is one. "Total" also sells petrol."""
-    if frame.is_empty():
-        raise ValueError("the table has no rows")
     numbers = frame.select(map(str, dict.fromkeys(columns.numeric)))
     last = np.array(numbers.row(-1))
     above = np.array(numbers.head(-1).fill_nan(None).sum().row(0))
@@ -173,7 +150,7 @@ def _without_missing(
         if lost:
             request.note(
                 f"No row is left, so there is no result, for {counted(len(lost), 'group')}: "
-                f"{listing(_in_order(list(lost)))}."
+                f"{listing(sorted(lost))}."
             )
     return kept
 

@@ -44,6 +44,8 @@ def _documents(text: str) -> Iterator[Any]:
         while (gap := _GAP.match(text, end)) and gap.end() < len(text):
             document, end = decoder.raw_decode(text, gap.end())
             yield document
+    except RecursionError:
+        raise ValueError("this JSON is nested too deeply to be a table") from None
     except json.JSONDecodeError as error:
         raise ValueError(
             f"line {error.lineno}, column {error.colno} is not valid JSON: {error.msg}"
@@ -106,8 +108,8 @@ def _positions(geometry: Any, feature: int) -> list[list[Any]]:
 
 
 def _table(rows: list[tuple[int, dict[str, Any]]], place: str) -> Table:
-    if not rows:
-        raise ValueError(f"the file has no {place}s")
+    if not any(row for _, row in rows):
+        raise ValueError(f"the file has no {place}s with anything in them")
     names = list(dict.fromkeys(name for _, row in rows for name in row))
     columns = [
         pl.Series(str(i), [_text(row.get(name)) for _, row in rows], pl.String)

@@ -11,11 +11,16 @@ from fermat_jax._edges.files.table import PLACE, Table
 _MARKS = {".": "decimal point", ",": "decimal comma"}
 
 
-def read_numbers(table: Table, columns: Columns, request: Request) -> pl.DataFrame:
-    """`PLACE`, and the numeric columns under their positions, with NaN where a value is missing."""
+def read_numbers(
+    table: Table, columns: Columns, request: Request, also: dict[str, pl.Expr]
+) -> pl.DataFrame:
+    """`PLACE`, and the numeric columns under their positions, with NaN where a value is missing.
+
+    The columns in `also` are read in the same pass over the file.
+    """
     schema = table.frame.collect_schema()
     wanted = list(dict.fromkeys(columns.numeric))
-    quick = table.frame.select(PLACE, *(_quickly(table, i, schema[str(i)]) for i in wanted))
+    quick = table.frame.select(PLACE, *(_quickly(table, i, schema[str(i)]) for i in wanted), **also)
     frame = quick.collect(engine="streaming")
     texts = [i for i in wanted if schema[str(i)] == pl.String]
     for i in set(wanted) - set(texts):

@@ -1,15 +1,24 @@
-"""JAX's persistent compilation cache, which spares later runs the compiling."""
+"""Settings for a short-lived process, made before JAX is imported."""
 
+import atexit
+import gc
 import os
 import sys
 
 from platformdirs import user_cache_path
 
 
-def keep_compiled_kernels() -> None:
-    """Point JAX at the user's cache folder, unless the user has set it otherwise."""
+def prepare_process() -> None:
     if "jax" in sys.modules:  # We run inside another program, whose settings are its own.
         return
+    keep_compiled_kernels()
+    # Importing JAX makes many objects and no garbage: do not search them over and over, or at exit.
+    gc.set_threshold(20_000, 20, 100)
+    atexit.register(gc.freeze)
+
+
+def keep_compiled_kernels() -> None:
+    """Put JAX's compilation cache in the user's cache folder, unless the user has chosen one."""
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = user_cache_path("fermat_jax", appauthor=False)
         try:
