@@ -1,0 +1,1 @@
+"""The geometric median of one instance inside a caller's trace, where no host can help."""
