@@ -143,7 +143,8 @@ def rounds(
     def going(carry: tuple[Array, Array, Array]) -> Array:
         return (carry[0] < orders[n]) & is_open(read_report(carry[2])).any()
 
-    blank = jnp.zeros((len(Report._fields) - 1 + d, n)).at[_PROGRESS].set(jnp.inf)
+    # Made like the table, so that under `shard_map` it varies over the same axes of the mesh.
+    blank = jnp.zeros_like(table, shape=(len(Report._fields) - 1 + d, n)).at[_PROGRESS].set(jnp.inf)
     _, table, report = lax.while_loop(going, body, (jnp.zeros(()), table, blank))
     return report, table
 
