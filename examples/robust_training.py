@@ -14,7 +14,7 @@ import optax
 
 import fermat_jax as fj
 
-WORKERS, FAULTY, BATCH, HIDDEN, STEPS = 20, 6, 32, 16, 500
+WORKERS, FAULTY, BATCH, HIDDEN, STEPS = 20, 6, 32, 16, 300
 FAULTS = ("none", "noise", "reversed", "huge", "NaN")
 
 

@@ -13,6 +13,7 @@ from fermat_jax._api.arrays import real_array
 from fermat_jax._api.inputs import single_instance
 from fermat_jax._api.options import one_of, positive_count
 from fermat_jax._api.solve import NAN_POLICIES
+from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._solvers.traced.derivative import differentiable
 from fermat_jax._solvers.traced.median import Plan, median
 from fermat_jax._solvers.traced.trust import working_type
@@ -83,20 +84,20 @@ def tree_median(
             kinds.setdefault(leaf.dtype, []).append(i)
     dtypes = tuple(map(_result_type, kinds))
     error_dtype = error_dtype or (jnp.float64 if jnp.float64 in dtypes else jnp.float32)
-    plan = Plan(dtypes, error_dtype, working_type(), omit, max_rounds)
+    plan = Plan(dtypes, error_dtype, working_type())
     results = {
         i: jnp.zeros(leaf.shape[1:], _result_type(leaf.dtype))
         for i, leaf in enumerate(leaves)
         if not leaf.size
     }
 
-    with jax.enable_x64(True):
+    with kernel_settings():
         blocks = tuple(
             _as_float(jnp.concatenate([leaves[i].reshape(k, -1) for i in kind], 1), plan.work)
             for kind in kinds.values()
         )
         w = jnp.broadcast_to(_as_float(jnp.asarray(weights), plan.work), (k,))
-        found = median(*lax.stop_gradient((blocks, w)), plan)
+        found = median(*lax.stop_gradient((blocks, w)), np.bool_(omit), np.int64(max_rounds), plan)
         if not isinstance(found.solved, jax.core.Tracer) and not found.solved:
             _explain(*lax.stop_gradient((blocks, w)), omit)
         error = found.error

@@ -26,6 +26,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._solvers.traced.median import Median
 from fermat_jax._solvers.traced.start import least
 
@@ -42,7 +43,7 @@ def differentiable(blocks: Blocks, weights: Array, found: Median) -> tuple[Block
 @differentiable.defjvp
 def _jvp(primals: tuple, tangents: tuple) -> tuple[tuple[Blocks, Array], tuple[Blocks, Array]]:
     blocks, weights, found = primals
-    with jax.enable_x64(True):
+    with kernel_settings():
         # Going through `differentiable` again gives the higher derivatives.
         answer, x = differentiable(*primals)
         points, moves = (jnp.concatenate(b, 1, dtype=x.dtype) for b in (blocks, tangents[0]))

@@ -39,8 +39,6 @@ class Plan(NamedTuple):
     dtypes: tuple[Any, ...]  # of each block of the answer
     error_dtype: Any
     work: Any  # the type to compute in; only float64 proves anything
-    omit: bool
-    max_rounds: int
 
 
 class Median(NamedTuple):
@@ -80,19 +78,23 @@ def _in_range(blocks: tuple[Array, ...], weights: Array, kept: Array, work: Any)
     return _Scaled(jnp.concatenate(parts, 1), w, shift, modest, (whole | ~live).all())
 
 
-def _proving_rounds(foci: _Scaled, start: Array, plan: Plan) -> tuple[Array, Array, Array]:
+def _proving_rounds(
+    foci: _Scaled, start: Array, limit: Array, plan: Plan
+) -> tuple[Array, Array, Array]:
     """The best point of the float64 rounds, its proven error, and whether it is settled."""
     # The default eps is far below float32's digits. For float64, go on until rounding stops it.
     eps = 0 if jnp.float64 in plan.dtypes else jnp.nan
     table = jnp.zeros((kernels.state_rows(foci.points.shape[1]), 1)).at[0].set(start)
-    orders = jnp.array([eps, plan.max_rounds, 0], jnp.float64)
+    orders = jnp.array([eps, limit], jnp.float64)
     found, _ = kernels.rounds(foci.points[None], foci.weights[None], table, orders, omit=False)
     report = kernels.read_report(found[:, 0])
     # A tie has no curvature, which leaves only the bound 2φ/W.
     return report.point, report.error, report.error * foci.weights.sum() < report.high
 
 
-def _searching_rounds(foci: _Scaled, start: Array, plan: Plan) -> tuple[Array, Array, Array]:
+def _searching_rounds(
+    foci: _Scaled, start: Array, limit: Array, plan: Plan
+) -> tuple[Array, Array, Array]:
     """The same in float32, where nothing is proven."""
     batch, (k, d) = Foci(foci.points[None], foci.weights[None]), foci.points.shape
     resolution = 8 * float(jnp.finfo(plan.work).eps) * foci.weights.sum()
@@ -105,7 +107,7 @@ def _searching_rounds(foci: _Scaled, start: Array, plan: Plan) -> tuple[Array, A
         moving = (norm(state.step) * sums.trace)[0] > resolution
         return left - 1, reanchor(state, site.anchor, sums, rival_of(batch, sums)), moving
 
-    first = jnp.int32(plan.max_rounds), start_at(start[None], d, plan.work), start >= 0
+    first = limit, start_at(start[None], d, plan.work), start >= 0
     _, state, _ = lax.while_loop(lambda carry: (carry[0] > 0) & carry[2], step, first)
     point = foci.points[state.index[0]] + state.offset[:, 0]
     return point, jnp.array(jnp.inf, plan.work), jnp.array(False)
@@ -126,20 +128,25 @@ def _length_units(dimension: int) -> float:
 
 
 @partial(jax.jit, static_argnames="plan")
-def median(blocks: tuple[Array, ...], weights: Array, plan: Plan) -> Median:
+def median(
+    blocks: tuple[Array, ...], weights: Array, omit: Array, limit: Array, plan: Plan
+) -> Median:
     """The median of k foci whose coordinates are the columns of the (k, dⱼ) `blocks`.
 
-    Call it with x64 enabled. No argument may be wider than the working type.
+    Call it under `kernel_settings`. No float may be wider than the working type. `omit` drops the
+    foci that are not finite, and `limit` is the most rounds to run.
     """
     finite = reduce(jnp.logical_and, (jnp.isfinite(block).all(1) for block in blocks))
     finite &= jnp.isfinite(weights)
     kept = finite & ((bits(weights) >= 0) | is_zero(weights))
     foci = _in_range(blocks, weights, kept, plan.work)
-    solved = (kept | (~finite & plan.omit)).all() & (foci.weights > 0).any()
+    solved = (kept | (~finite & omit)).all() & (foci.weights > 0).any()
 
     start = robust_focus(foci.points, foci.weights, foci.modest)
     proving = plan.work == jnp.float64
-    x, radius, settled = (_proving_rounds if proving else _searching_rounds)(foci, start, plan)
+    x, radius, settled = (_proving_rounds if proving else _searching_rounds)(
+        foci, start, limit, plan
+    )
     lost = ~jnp.isfinite(x).all()
     x, radius = jnp.where(lost, foci.points[start], x), jnp.where(lost, jnp.inf, radius)
     tie = tie_at(foci.points, foci.weights, start)
