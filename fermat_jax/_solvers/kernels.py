@@ -145,7 +145,7 @@ def rounds(
 
     # Made like the table, so that under `shard_map` it varies over the same axes of the mesh.
     blank = jnp.zeros_like(table, shape=(len(Report._fields) - 1 + d, n)).at[_PROGRESS].set(jnp.inf)
-    _, table, report = lax.while_loop(going, body, (jnp.zeros(()), table, blank))
+    _, table, report = lax.while_loop(going, body, (jnp.zeros_like(table[0, 0]), table, blank))
     return report, table
 
 
