@@ -1,0 +1,1 @@
+"""The geometric median of every pixel of a stack of images."""
