@@ -120,7 +120,7 @@ class _Problem:
         self.keys, self.bits = list(foci), bits
         self.points = [[_real(x) for x in point] for point in foci]
         self.weights = [_real(w) for w in foci.values()]
-        self.refuted = set()
+        self.refuted = {}
 
     def distances(self, x, mu=0):
         return [mpmath.sqrt(mp.fdot(v, v) + mu * mu) for v in (_minus(x, a) for a in self.points)]
@@ -153,9 +153,20 @@ class _Problem:
             mpmath.sqrt(mp.fdot(pull, pull)) - self.weights[i]
             > mp.fsum(self.weights) * mp.eps * 2**20
         ):
-            self.refuted.add(i)
+            self.refuted[i] = pull, pulls, r
             return None
         return Truth((self.keys[i],) * 2, Fraction(), self.value(here), True)
+
+    def beside(self):
+        """Where φ is least, to second order, downhill from the focus that was just refuted."""
+        ((i, (pull, pulls, r)),) = self.refuted.items()
+        here, size = self.points[i], mpmath.sqrt(mp.fdot(pull, pull))
+        cosines = [
+            mp.fdot(pull, _minus(here, a)) / size / (s or 1)
+            for a, s in zip(self.points, r, strict=True)
+        ]
+        t = (size - self.weights[i]) / mp.fdot(pulls, [1 - c * c for c in cosines])
+        return [c - t * g / size for c, g in zip(here, pull, strict=True)]
 
     def polish(self, x):
         """Plain Newton steps, for as long as they contract, until Kantorovich's test is met."""
@@ -177,7 +188,7 @@ class _Problem:
     def solve(self, hint):
         if hint is not None and np.isfinite(hint).all():
             x = [mpf(float(c)) for c in hint]
-            if found := self.at_nearest_focus(x) or self.polish(x):
+            if found := self.at_nearest_focus(x) or self.polish(x) or self.polish(self.beside()):
                 return found
         x = [sorted(column)[len(column) // 2] for column in zip(*self.points, strict=True)]
         mu = max(self.distances(x))

@@ -1,6 +1,7 @@
 """Test on a device each assumption that `rounding.py` makes, and choose where proofs may run."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -13,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from fermat_jax._arithmetic.rounding import SLOW, UNIT, above, below
+from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._arithmetic.sums import BLOCK, blocked, depth
 
 # Platforms whose float64 is documented to be IEEE 754. Passing tests alone proves too little.
@@ -38,14 +40,24 @@ def check(device: Any = None) -> list[Finding]:
     device = device or search_device()
     known = device.platform in IEEE_PLATFORMS
     detail = f"{device.platform} is {'' if known else 'not '}documented as IEEE 754"
-    findings = [Finding("float64 format", known, detail)]
-    with jax.enable_x64(True), jax.default_device(device):
+    fast = device.platform == "cpu" and _fast_math()
+    findings = [
+        Finding("float64 format", known, detail),
+        Finding(
+            "compiler flags", not fast, f"XLA_FLAGS {'turns on' if fast else 'has no'} fast-math"
+        ),
+    ]
+    with kernel_settings(), jax.default_device(device):
         for name, test in _TESTS.items():
             try:
                 findings.append(Finding(name, *test(np.random.default_rng(0))))
             except jax.errors.JaxRuntimeError as error:
                 findings.append(Finding(name, False, f"did not run: {error}"))
     return findings
+
+
+def _fast_math() -> bool:
+    return bool(re.search(r"enable_fast_math(?!=(false|0))", os.environ.get("XLA_FLAGS", ""), re.I))
 
 
 def search_device() -> Any:
@@ -58,10 +70,10 @@ def search_device() -> Any:
 def trusted(device: Any) -> bool:
     """Whether proofs may run on a device.
 
-    The test suite covers a CPU with default flags. Anything else must be IEEE and pass `check`.
+    The test suite covers the CPU. Anything else must be IEEE, and pass `check` first.
     """
-    if device.platform == "cpu" and "fast_m" not in os.environ.get("XLA_FLAGS", ""):
-        return True
+    if device.platform == "cpu":
+        return not _fast_math()
     return device.platform in IEEE_PLATFORMS and all(found.holds for found in check(device))
 
 

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._batching.capacity import capacity, pad
 from fermat_jax._batching.instances import Dense, Slab
 
@@ -87,7 +88,7 @@ class Sharded:
     def load(self, ids: np.ndarray) -> tuple[Any, Any]:
         owner = self._owner[ids[0]]
         share = self.shares[owner]
-        with jax.enable_x64(True):
+        with kernel_settings():
             return Dense(share.points, share.weights).load(np.searchsorted(self._ids[owner], ids))
 
 

@@ -154,9 +154,11 @@ def _narrow(
 
     sums, maxima = blocked(terms, [weights, index, *(points[..., j] for j in range(d))])
     entry = dict(zip(entries, sums[d:], strict=False))
-    matrix = jnp.array([[entry[max(i, j), min(i, j)] for j in range(d)] for i in range(d)])
+    matrix = [entry[max(i, j), min(i, j)] for i in range(d) for j in range(d)]
     scalars = dict(zip(names, sums[d + len(entries) :] + maxima, strict=True))
-    return {"gradient": jnp.stack(sums[:d]), "bending": matrix} | scalars
+    # XLA copies a long concatenation in blocks, and a short one element by element.
+    rows = lax.concatenate(sums[:d] + matrix + sums[:d] * 2, 0).reshape(d + 3, d, -1)
+    return {"gradient": rows[0], "bending": rows[1 : d + 1]} | scalars
 
 
 def _wide(

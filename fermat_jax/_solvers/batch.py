@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._batching.instances import HUGE, Instances, Slab
 from fermat_jax._batching.shards import Sharded, Share, from_every_process
 from fermat_jax._batching.threads import in_threads
@@ -100,7 +101,7 @@ class Job:
     def _by_auto(self, slab: Slab) -> Solved:
         points, weights = self.instances.load(slab.ids)
         eps = self.eps[slab.ids]
-        with jax.enable_x64(True), jax.default_device(self._default_device):
+        with kernel_settings(), jax.default_device(self._default_device):
             if self._is_huge(slab):
                 share = Share(0, points[0], None if weights is None else weights[0], slab.device)
                 _, k, d = points.shape

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from fermat_jax._arithmetic.selftest import proving_device, search_device
+from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._batching.capacity import capacity
 from fermat_jax._batching.compiling import compiled
 from fermat_jax._batching.tiles import float_type, ones_like_foci, tile
@@ -75,7 +76,7 @@ class Descent:
             self.state[0] = start
         alone = len(rows) == 1 and not bulk
         size = 1 if alone else self._tile_size(_SMALL_TILE)
-        with jax.enable_x64(True), jax.default_device(self.prover):
+        with kernel_settings(), jax.default_device(self.prover):
             if bulk:
                 rows = self._bulk(rows, limit)
             while len(rows) and (left := limit - self.out.rounds[rows].max()) > 0:

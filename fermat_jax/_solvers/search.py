@@ -3,12 +3,17 @@
 Nothing here is trusted, so it may be compiled with fast-math, or run on a TPU.
 """
 
+import operator
+from functools import reduce
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array, lax
 
 from fermat_jax._arithmetic.sums import norm, together
 from fermat_jax._proof.moments import Foci, Site, is_nan, is_narrow, moments
 from fermat_jax._solvers.step import (
+    Iterate,
     advance,
     central_focus,
     focus_at,
@@ -16,7 +21,6 @@ from fermat_jax._solvers.step import (
     reanchor,
     rival_of,
     start_at,
-    unpack,
 )
 
 # A Newton step shorter than this share of the spread leaves about its square to go.
@@ -32,41 +36,47 @@ def search(
     total = k if w is None else together(([w, w], []))[0][0]
 
     def foci() -> Foci:
-        return Foci(jnp.moveaxis(stored, 0, 2) if is_narrow(d) else stored, w)
+        return Foci(jnp.stack(stored, 2) if is_narrow(d) else stored[0], w)
 
-    def body(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        count, state = carry[0], unpack(carry[1])
+    def body(carry: tuple[Array, Iterate, Array]) -> tuple[Array, Iterate, Array]:
+        count, state, _ = carry
         site = Site(focus_at(foci(), state.index).point, state.offset, state.probe)
         sums = moments(foci(), site, omit=False, brief=True)
         state = advance(state, sums, min(d, k - 1))
         far = norm(state.step) * sums.trace > (_NEAR if is_narrow(d) else _NEAR**2) * total
         state = reanchor(state, site.anchor, sums, rival_of(foci(), sums))
-        return count + 1, pack(state), far.sum(dtype=jnp.int32)
+        return count + 1, state, far.sum(dtype=jnp.int32)
 
-    start = start_at(central_focus(foci(), False, stored.dtype), d, stored.dtype)
-    count, table, _ = lax.while_loop(
+    start = start_at(central_focus(foci(), False, jnp.dtype(jnp.float32)), d, jnp.float32)
+    count, state, _ = lax.while_loop(
         lambda carry: (carry[0] < limit) & (carry[2] > n // 16),
         body,
-        (jnp.int32(0), pack(start), jnp.int32(n)),
+        (jnp.int32(0), start, jnp.int32(n)),
     )
     # A search that overflowed starts afresh.
-    return jnp.where(jnp.isfinite(table[4:]).all(0), table, pack(start)), count
+    usable = norm(state.offset) + norm(state.probe) < jnp.inf
+    return jnp.where(usable, pack(state), pack(start)), count
 
 
-def _in_float32(points: Array, weights: Array | None, omit: bool) -> tuple[Array, Array | None]:
-    """The foci without NaN; in low dimension as (d, n, k), so that a pass vectorises over k."""
-    n, _, d = points.shape
+def _in_float32(points: Array, weights: Array | None, omit: bool) -> tuple[list[Array], Any]:
+    """The foci without NaN; in low dimension one array a coordinate, so that passes vectorise."""
+    n, k, d = points.shape
+    parts = [points[..., j : j + 1] for j in range(d)] if is_narrow(d) else [points]
     if omit:
-        gone = is_nan(points).any(2)
+        gone = reduce(operator.or_, (is_nan(part).any(2) for part in parts))
         weights = ~gone if weights is None else jnp.where(gone | is_nan(weights), 0, weights)
     if points.dtype != jnp.float32:
         # Float32 keeps more digits of the data about a point within them.
         first = jnp.zeros(n, int) if weights is None else jnp.argmax(weights > 0, axis=1)
-        points = points - focus_at(Foci(points, None), first).point.T[:, None]
+        parts = [part - part[jnp.arange(n), first][:, None] for part in parts]
     if omit:
-        points = jnp.where(is_nan(points), 0, points)
-    points = points.astype(jnp.float32)
-    stored = jnp.moveaxis(points, 2, 0) if is_narrow(d) else points
-    return lax.optimization_barrier(
-        (stored, None if weights is None else weights.astype(jnp.float32))
-    )
+        parts = [jnp.where(is_nan(part), 0, part) for part in parts]
+    parts = [(part[..., 0] if is_narrow(d) else part).astype(jnp.float32) for part in parts]
+    weights = None if weights is None else weights.astype(jnp.float32)
+    if PAD and weights is not None:
+        parts = [jnp.pad(p, [(0, 0), (0, -k % PAD)]) for p in parts]
+        weights = jnp.pad(weights, [(0, 0), (0, -k % PAD)])
+    return lax.optimization_barrier((parts, weights))
+
+
+PAD = 0

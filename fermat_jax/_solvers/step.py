@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from fermat_jax._arithmetic.sums import blocked, dot, norm, together
-from fermat_jax._proof.moments import Foci, Moments, is_nan, is_narrow, rank_index, ranked
+from fermat_jax._proof.moments import Foci, Moments, bits, is_nan, is_narrow, rank_index, ranked
 
 
 class Iterate(NamedTuple):
@@ -80,9 +80,11 @@ def central_focus(foci: Foci, omit: bool, dtype: jnp.dtype) -> Array:
         (square, _), _ = blocked(
             lambda p, centre: ([(p - centre) ** 2, p], []), [points, (moment / total)[:, None]]
         )
-    limits = jnp.finfo(dtype)
-    score = jnp.where(w > 0, jnp.where(square < limits.max / 8, 1 / square, limits.tiny), 0)
-    _, (key,) = together(([w], [ranked(score, jnp.arange(k), k)]))
+    # Reversing the bits' order reverses the numbers'. Overflow and NaN rank last of the living.
+    last = bits(jnp.array(jnp.finfo(dtype).max, dtype))
+    score = jnp.where(w > 0, last - jnp.minimum(bits(abs(square)), last - 2 * k), 0)
+    index = lax.broadcasted_iota(jnp.int32, (1, k), 1)
+    _, (key, _) = together(([], [ranked(score, index, k), score]))
     return rank_index(key, k)
 
 
@@ -150,12 +152,14 @@ def _corrected(z: Array, y: Array, g: Array, w: Array, hessian: Array) -> Array:
     cone = w / length * (jnp.eye(d, dtype=z.dtype)[..., None] - u * u[:, None])
     # Gauss–Jordan elimination; a positive definite matrix needs no pivoting.
     rows = jnp.concatenate([hessian + cone, slope[:, None]], axis=1)
-    for j in range(d):
-        pivot = rows[j, 1:] / rows[j, 0]
-        rows = jnp.where(
-            (jnp.arange(d) == j)[:, None, None], pivot, rows[:, 1:] - rows[:, :1] * pivot
+
+    def eliminate(j: Array, rows: Array) -> Array:
+        pivot = rows[j] / rows[j, j]
+        return jnp.where(
+            (jnp.arange(d) == j)[:, None, None], pivot, rows - rows[:, j, None] * pivot
         )
-    correction = rows[:, 0]
+
+    correction = lax.fori_loop(0, d, eliminate, rows)[:, d]
     # A longer correction than the step itself would escape the safeguard.
     better = z - correction * jnp.minimum(1, norm(z - y) / norm(correction))
     return jnp.where(dot(better, z) > 0, better, z)

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from fermat_jax._arithmetic.selftest import proving_device
+from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._arithmetic.sums import depth, tree_depth
 from fermat_jax._batching.capacity import capacity
 from fermat_jax._batching.compiling import compiled
@@ -83,7 +84,7 @@ class Stream:
 
     def _raw(self, place: tuple[int, int]) -> Share:
         share, rows = self.shares[place[0]], slice(place[1], place[1] + self.rows)
-        with jax.enable_x64(True):
+        with kernel_settings():
             weights = None if share.weights is None else share.weights[rows]
             return Share(share.start + place[1], share.points[rows], weights, share.device)
 
@@ -143,7 +144,7 @@ class Stream:
         """The focus of that index as the kernels see it, if this process holds it."""
         for share in self.shares:
             if 0 <= (row := index - share.start) < len(share.points):
-                with jax.enable_x64(True):
+                with kernel_settings():
                     weight = np.ones(1) if share.weights is None else share.weights[row : row + 1]
                     one = self._scaled(Share(index, share.points[row : row + 1], weight))
                 point: Any = np.asarray(one.points, float_type(one.points.dtype)).T
@@ -162,7 +163,7 @@ class Stream:
             weights = part.weights
             if weights is None and len(part.points) < self.rows:
                 weights = ones_like_foci(part.points)
-            with jax.enable_x64(True), jax.default_device(device):
+            with kernel_settings(), jax.default_device(device):
                 points = tile("points", part.points[None], _ONLY, shape, site.anchor.dtype)
                 if weights is not None:
                     weights = tile("weights", weights[None], _ONLY, shape, np.float64)
@@ -187,7 +188,7 @@ class Stream:
         # Within a tile, between tiles, and between processes: there are fewer than k of either.
         additions = np.float64(depth(self.rows) + 2 * tree_depth(self.k))
         anchor, strikes, sound = start.anchor[:, None], 0, False
-        with jax.enable_x64(True), jax.default_device(proving_device()):
+        with kernel_settings(), jax.default_device(proving_device()):
             state = start_at(np.array([start.row]), self.dimension, np.float64)
             state = state._replace(offset=start.offset[:, None])
             while (

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._batching.instances import Dense
 from fermat_jax._batching.shards import Share
 from fermat_jax._batching.threads import in_threads
@@ -43,7 +44,7 @@ def warm_start(
     share = shares[0]
     held, d = share.points.shape
     try:
-        with jax.enable_x64(True), np.errstate(all="ignore"):
+        with kernel_settings(), np.errstate(all="ignore"):
             if held == k <= min(_GRAM_FOCI, d // 16) and (start := _from_gram(view(share), omit)):
                 return start
             return _from_sample(share, omit, view)
@@ -112,7 +113,7 @@ def _from_gram(share: Share, omit: bool) -> Start | None:
 
     def sweep(kernel: Any, *more: Any) -> Any:
         def over(at: int) -> Any:
-            with jax.enable_x64(True):
+            with kernel_settings():
                 columns = tile(
                     "points", share.points[:, at : at + width], np.arange(k), (k, width), dtype
                 )

@@ -1,0 +1,88 @@
+"""Hard instances end to end, judged exactly."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import fermat_jax as fj
+from experiments.campaign import solve_in_bulk
+from tests.conftest import CASES
+from tests.instances import KINDS, hard_instances
+from tests.judge import assert_true, false_claims
+from tests.oracle import truth
+
+
+def test_the_oracle_finds_the_published_answers(case):
+    answer = truth(case["points"], case["weights"])
+    assert answer.unique == (len(case["minimisers"]) == 1)
+    for minimiser in case["minimisers"]:
+        assert answer.squared_distance(minimiser) < (Fraction(case["eps"]) / 10**40) ** 2
+
+
+def test_the_judge_rejects_a_point_just_outside_its_bound():
+    answer = truth([[0, 0], [4, 0], [0, 4], [4, 4]])
+    assert answer.within([2, 2.5], np.nextafter(0.5, 1))
+    assert not answer.within([2, 2.5], np.nextafter(0.5, 0))
+
+
+def test_each_case_is_certified_alone(case, x64):
+    solution = fj.solve(case["points"], case["weights"], eps=case["eps"])
+    answer = truth(case["points"], case["weights"], hint=solution.point)
+    assert false_claims(case["points"], case["weights"], solution, answer=answer) == []
+    assert solution.certified
+    assert (solution.focus >= 0) == answer.at_focus
+    low, high = solution.value
+    assert high - low <= 1e-9 * high
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_cases_are_certified_mixed_in_a_batch(d):
+    cases = [case for case in CASES if len(case["points"][0]) == d]
+    points, weights, eps = ([case[key] for case in cases] for key in ("points", "weights", "eps"))
+    solution = fj.solve(points, weights, eps=eps)
+    assert solution.certified.all()
+    assert_true(points, weights, solution)
+
+
+def test_float64_settles_all_but_the_ill_conditioned_cases():
+    planar = [case for case in CASES if len(case["points"][0]) == 2]
+    points, weights, eps = ([case[key] for case in planar] for key in ("points", "weights", "eps"))
+    climbed = fj.solve(points, weights, eps=eps).route == fj.Route.MULTIPRECISION
+    assert climbed.sum() <= 8
+
+
+@pytest.mark.parametrize(("d", "repeats"), [(1, 3), (2, 12), (3, 5), (14, 1)])
+def test_fresh_instances_of_every_kind_are_certified(d, repeats):
+    points, weights = hard_instances(np.random.default_rng(d), repeats * len(KINDS), d)
+    solution = fj.solve(points, weights)
+    assert solution.certified.all()
+    assert_true(points, weights, solution)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_bounds_hold_when_the_rounds_are_starved(seed, x64):
+    rng = np.random.default_rng([seed, x64])
+    points, weights = hard_instances(rng, 2 * len(KINDS), int(rng.choice([2, 3])))
+    limit = int(rng.integers(1, 4))
+    solution = fj.solve(points, weights, max_rounds=limit)
+    assert fj.Status.ROUND_LIMIT in solution.status
+    assert solution.rounds.max() == limit
+    assert_true(points, weights, solution)
+
+
+@pytest.mark.parametrize("limit", [1, 2, None])
+def test_bounds_hold_after_the_float32_search(limit):
+    points, weights = hard_instances(np.random.default_rng(limit or 0), 4 * len(KINDS), 2)
+    solution = solve_in_bulk(points, weights, eps=None, max_rounds=limit)
+    assert solution.certified.all() == (limit is None)
+    assert_true(points, weights, solution)
+
+
+def test_iterates_near_a_focus_converge_as_fast_as_others():
+    rng = np.random.default_rng(0)
+    near, ordinary = (
+        fj.solve(*zip(*(KINDS[kind](rng, 12, 2) for _ in range(200)), strict=True))
+        for kind in ("near_the_boundary", "gaussian")
+    )
+    assert near.rounds.mean() <= ordinary.rounds.mean() + 1 < 7

@@ -1,0 +1,55 @@
+"""The arithmetic self-test, and the refusal to prove on a device that fails it."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import fermat_jax as fj
+from fermat_jax._arithmetic import selftest
+
+
+@dataclass(frozen=True)
+class Device:
+    platform: str
+
+
+@pytest.fixture(autouse=True)
+def forget_trust():
+    yield
+    selftest.trusted.cache_clear()
+
+
+def test_this_machine_meets_every_assumption():
+    assert [finding for finding in fj.check() if not finding.holds] == []
+
+
+def test_arithmetic_with_fewer_bits_is_found_out(monkeypatch):
+    def coarse(formula, *arrays):
+        def drop_bits(x):
+            return jax.lax.reduce_precision(x, 11, 44) if x.dtype == jnp.float64 else x
+
+        return jax.tree.map(lambda x: np.asarray(drop_bits(x)), jax.jit(formula)(*arrays))
+
+    monkeypatch.setattr(selftest, "_run", coarse)
+    failed = {finding.name for finding in fj.check() if not finding.holds}
+    assert {"addition", "multiplication", "division", "reciprocal square root"} <= failed
+
+
+@pytest.mark.parametrize(
+    ("platform", "passes", "trusted"),
+    [("gpu", True, True), ("gpu", False, False), ("tpu", True, False), ("novel", True, False)],
+)
+def test_only_an_ieee_device_that_passes_may_prove(platform, passes, trusted, monkeypatch):
+    monkeypatch.setattr(selftest, "check", lambda device: [selftest.Finding("all", passes, "")])
+    chosen = selftest.proving_device(Device(platform))
+    assert chosen.platform == (platform if trusted else "cpu")
+
+
+def test_a_cpu_under_fast_math_is_not_taken_on_trust(monkeypatch):
+    selftest.trusted.cache_clear()
+    monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=true")
+    with pytest.raises(RuntimeError, match="nothing can be proven"):
+        fj.solve([[0, 0], [1, 0], [0, 1]])
