@@ -119,10 +119,18 @@ def _array(given: Any, name: str) -> Any:
         isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(given)
     ):
         given = jnp.asarray(given)
-    array = given if isinstance(given, Array) else real_array(given, name)
+    array = _gathered(given) if isinstance(given, Array) else real_array(given, name)
     if not any(jnp.issubdtype(array.dtype, kind) for kind in (*_FLOATS, jnp.integer, jnp.bool_)):
         raise ValueError(f"{name} must hold real numbers of 16 to 64 bits, not {array.dtype}")
     return array
+
+
+def _gathered(array: Array) -> Array:
+    """A mesh with explicit axes wants every split spelt out, so there each device gets it all."""
+    sharding = jax.typeof(array).sharding
+    if not any(sharding.spec):
+        return array
+    return jax.sharding.reshard(array, sharding.update(spec=jax.sharding.PartitionSpec()))
 
 
 def _leaves(points: Any) -> tuple[list[Any], Any]:

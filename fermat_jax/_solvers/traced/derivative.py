@@ -140,6 +140,12 @@ def _conjugate_gradients(product: Callable[[Array], Array], b: Array) -> Array:
             left,
         )
 
-    first: tuple[Array, ...] = jnp.int32(0), jnp.zeros_like(unit), unit, unit, (unit * unit).sum()
+    first: tuple[Array, ...] = (
+        jnp.zeros_like(size),
+        jnp.zeros_like(unit),
+        unit,
+        unit,
+        (unit * unit).sum(),
+    )
     last = lax.while_loop(lambda s: (s[0] < _MOST_ITERATIONS) & (s[4] > enough), step, first)
     return size * last[1]

@@ -11,16 +11,16 @@ from jax import Array, lax
 from fermat_jax._arithmetic.rounding import UNIT, above
 from fermat_jax._arithmetic.sums import norm
 from fermat_jax._proof.budgets import budgets
-from fermat_jax._proof.moments import Foci, Site, bits, moments
+from fermat_jax._proof.moments import Foci, Site, moments
 from fermat_jax._solvers import kernels
 from fermat_jax._solvers.step import Iterate, advance, focus_at, reanchor, rival_of, start_at
 from fermat_jax._solvers.traced.scaling import (
     NO_HEIGHT,
     height,
-    is_zero,
     narrowed,
     scaled,
     scaled_up,
+    with_sign_of,
 )
 from fermat_jax._solvers.traced.start import robust_focus, upper_median
 from fermat_jax._solvers.traced.ties import tie_at
@@ -62,7 +62,7 @@ def _in_range(blocks: tuple[Array, ...], weights: Array, kept: Array, work: Any)
     """Scale by a power of two. A focus so far out that the others would then underflow is drawn in
     along its ray from the origin: its pull barely changes, but the problem is no longer exact."""
     top, floor = _HEIGHTS[jnp.finfo(work).bits]
-    live = kept & ~is_zero(weights)
+    live = kept & (with_sign_of(weights) > 0)
     tallest = jnp.where(live, height(weights[:, None]), NO_HEIGHT).max()
     w = jnp.where(live, scaled(weights, -tallest, work), 0)
     heights = jnp.where(live, reduce(jnp.maximum, map(height, blocks)), NO_HEIGHT)
@@ -73,7 +73,7 @@ def _in_range(blocks: tuple[Array, ...], weights: Array, kept: Array, work: Any)
     parts = [jnp.where((w > 0)[:, None], scaled(block, own[:, None], work), 0) for block in blocks]
     whole = (own == shift) & (w > 0)
     for block, part in zip(blocks, parts, strict=True):
-        whole &= (is_zero(block) | (part != 0)).all(1)
+        whole &= ((with_sign_of(block) == 0) | (part != 0)).all(1)
     modest = (w > 0) & (heights <= typical + 1)
     return _Scaled(jnp.concatenate(parts, 1), w, shift, modest, (whole | ~live).all())
 
@@ -108,6 +108,8 @@ def _searching_rounds(
         return left - 1, reanchor(state, site.anchor, sums, rival_of(batch, sums)), moving
 
     first = limit, start_at(start[None], d, plan.work), start >= 0
+    # On a mesh, the carry must vary over the same axes as the data.
+    first = jax.tree.map(lambda x: x + jnp.zeros_like(start, x.dtype), first)
     _, state, _ = lax.while_loop(lambda carry: (carry[0] > 0) & carry[2], step, first)
     point = foci.points[state.index[0]] + state.offset[:, 0]
     return point, jnp.array(jnp.inf, plan.work), jnp.array(False)
@@ -138,7 +140,7 @@ def median(
     """
     finite = reduce(jnp.logical_and, (jnp.isfinite(block).all(1) for block in blocks))
     finite &= jnp.isfinite(weights)
-    kept = finite & ((bits(weights) >= 0) | is_zero(weights))
+    kept = finite & (with_sign_of(weights) >= 0)
     foci = _in_range(blocks, weights, kept, plan.work)
     solved = (kept | (~finite & omit)).all() & (foci.weights > 0).any()
 

@@ -18,8 +18,21 @@ def _magnitude(x: Array) -> Array:
     return bits(x) & jnp.iinfo(bits(x).dtype).max
 
 
-def is_zero(x: Array) -> Array:
-    return _magnitude(x) == 0
+def _digits(x: Array) -> Array:
+    """The significand as a signed integer."""
+    magnitude, one = _magnitude(x), 1 << jnp.finfo(x.dtype).nmant
+    digits = jnp.where(magnitude < one, magnitude, magnitude & (one - 1) | one)
+    return jnp.where(bits(x) < 0, -digits, digits)
+
+
+def with_sign_of(x: Array) -> Array:
+    """A normal number of the sign of x, or zero if x is.
+
+    Comparing bits is not enough: LLVM can turn that back into a comparison of floats, which takes
+    subnormals for zero. It does not see through this product.
+    """
+    digits = _digits(x).astype(jnp.float32)
+    return digits * abs(digits)
 
 
 def _exponent(magnitude: Array, info: Any) -> Array:
@@ -29,17 +42,16 @@ def _exponent(magnitude: Array, info: Any) -> Array:
 def height(x: Array) -> Array:
     """An e with |x| < 2^e along the last axis: the least one, unless all of x is subnormal."""
     largest = _magnitude(x).max(-1)
-    return jnp.where(largest == 0, NO_HEIGHT, _exponent(largest, jnp.finfo(x.dtype)) + 1)
+    zero = with_sign_of(lax.bitcast_convert_type(largest, x.dtype)) == 0
+    return jnp.where(zero, NO_HEIGHT, _exponent(largest, jnp.finfo(x.dtype)) + 1)
 
 
 def scaled(x: Array, shift: Array, dtype: Any) -> Array:
     """x·2^shift in a type at least as wide: exact if that is a normal number, and otherwise zero
     or infinite. What is not finite stays as it is."""
     source, target = jnp.finfo(x.dtype), jnp.finfo(dtype)
-    magnitude, one = _magnitude(x), 1 << source.nmant
-    digits = jnp.where(magnitude < one, magnitude, magnitude & (one - 1) | one)
-    fraction = jnp.where(bits(x) < 0, -digits, digits).astype(dtype) * 2.0**-source.nmant
-    exponent = jnp.clip(_exponent(magnitude, source) + shift, target.minexp - 1, target.maxexp)
+    fraction = _digits(x).astype(dtype) * 2.0**-source.nmant
+    exponent = jnp.clip(_exponent(_magnitude(x), source) + shift, target.minexp - 1, target.maxexp)
     # The lowest exponent field spells zero, and the highest infinity.
     field = (exponent - (target.minexp - 1)).astype(f"int{target.bits}")
     product = fraction * lax.bitcast_convert_type(field << target.nmant, dtype)
