@@ -1,6 +1,6 @@
 """What people use instead, with no proof: plain Weiszfeld, and optax's L-BFGS and Adam.
 
-Each is compiled as one loop over the whole batch, in float64. It starts from the centre of mass
+Each is one compiled call for the whole batch, in float64. It starts from the centre of mass
 and stops, as is usual, after a step no longer than eps.
 """
 
@@ -46,20 +46,28 @@ def estimate(cell: Cell, points: np.ndarray, weights: np.ndarray) -> tuple[np.nd
 
 @partial(jax.jit, static_argnums=0)
 def _batch(method: str, points: Array, weights: Array, *options: Any) -> tuple[Array, Array]:
-    return jax.vmap(lambda a, w: _iterate(method, a, w / w.sum(), *options))(points, weights)
+    def one(instance: tuple[Array, Array]) -> tuple[Array, Array]:
+        foci, masses = instance
+        return _iterate(method, foci.T, masses / masses.sum(), *options)
+
+    # Side by side, all wait for the slowest. That pays only on an accelerator.
+    together = None if jax.default_backend() == "cpu" else len(points)
+    return lax.map(one, (points, weights), batch_size=together)
 
 
 def _iterate(
     method: str, points: Array, shares: Array, eps: Array, limit: Array, rate: Array | None
 ) -> tuple[Array, Array]:
+    """`points` is (d, k), so that the long axis is the one that is vectorised."""
+
     def distances(x: Array) -> Array:
-        return jnp.sqrt(jnp.maximum(((points - x) ** 2).sum(1), _NEAREST**2))
+        return jnp.sqrt(jnp.maximum(((points - x[:, None]) ** 2).sum(0), _NEAREST**2))
 
     def weiszfeld(x: Array, state: None) -> tuple[Array, None]:
         pull = shares / distances(x)
-        return pull @ points / pull.sum(), state
+        return points @ pull / pull.sum(), state
 
-    start = shares @ points
+    start = points @ shares
     step: Step
     if method == "weiszfeld":
         step, state = weiszfeld, None

@@ -1,8 +1,8 @@
 """A sweep's folder.
 
-`sweep.json` lists the cells, and `cells/ID.json` is the record of each that has run. `results.csv`
-is made from those. Every file is replaced whole, under a lock that ends with its process, so a
-kill at any moment leaves a folder that is true.
+`sweep.json` lists the cells, and `cells/ID.json` is the record of each that has run. The tables,
+`results.csv` and `results.parquet`, are made from those. Every file is replaced whole, under a lock
+that ends with its process, so a kill at any moment leaves a folder that is true.
 """
 
 import json
@@ -18,7 +18,7 @@ from filelock import FileLock, Timeout
 
 from fermat_jax._edges.files.atomic import write_atomically
 from fermat_jax._edges.files.table import counted, listing
-from fermat_jax._edges.files.writing import to_delimited
+from fermat_jax._edges.files.writing import to_delimited, to_parquet
 from fermat_jax._edges.sweep import rules, table
 from fermat_jax._edges.sweep.config import Config
 
@@ -31,6 +31,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.results = folder / "results.csv"
+        self._typed = folder / "results.parquet"
         self._manifest = folder / "sweep.json"
         self._cells = folder / "cells"
         self._locks = folder / ".locks"
@@ -41,7 +42,7 @@ class Store:
         if self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"{self.folder} is not a folder. {_REMEDY}")
         # Looked for first, since another shard may be creating the manifest and then these.
-        taken = self.results.exists() or self._cells.exists()
+        taken = any(path.exists() for path in (self.results, self._typed, self._cells))
         if not self._manifest.exists():
             if taken:
                 raise ValueError(f"{self.folder} holds results, but no sweep.json. {_REMEDY}")
@@ -68,10 +69,7 @@ class Store:
                 self.check(config, update)
                 write_atomically(self._manifest, _encoded(_manifest(config)))
                 self._cells.mkdir(exist_ok=True)
-                for folder in (self.folder, self._cells):  # The drafts of a killed run.
-                    for draft in folder.glob(".fermat-*/*"):
-                        if folder is self._cells or draft.name in ("sweep.json", "results.csv"):
-                            shutil.rmtree(draft.parent, ignore_errors=True)
+                self._clear_drafts()
             yield
         finally:
             running.release()
@@ -101,11 +99,20 @@ class Store:
             raise ValueError(f"{self._cells}: a record is damaged: {cause}") from None
 
     def publish(self) -> pl.DataFrame:
-        """Bring `results.csv` up to date with the records of every shard."""
+        """Bring the tables up to date with the records of every shard."""
         with self._writing:
             results = self.load()
             write_atomically(self.results, to_delimited(results, ","))
+            write_atomically(self._typed, to_parquet(results))
         return results
+
+    def _clear_drafts(self) -> None:
+        """Those that a killed run left. Under the lock, no shard is writing one."""
+        drafts = list(self._cells.glob(".fermat-*"))
+        for path in (self._manifest, self.results, self._typed):
+            drafts += [draft.parent for draft in self.folder.glob(f".fermat-*/{path.name}")]
+        for draft in drafts:
+            shutil.rmtree(draft, ignore_errors=True)
 
     def _read_manifest(self) -> Record:
         return _read(self._manifest, {"budget": float, "cells": dict}, _REMEDY)
