@@ -45,3 +45,7 @@ def peak_memory(call):
     before = memory("VmRSS")
     call()
     return memory("VmHWM") - before
+
+
+def table_row(*cells):
+    return f"| {' | '.join(cells)} |"

@@ -12,7 +12,7 @@ import numpy as np
 
 import fermat_jax as fj
 from experiments import workloads
-from experiments.measure import machine, memory, timed, warm
+from experiments.measure import machine, memory, table_row, timed, warm
 
 
 def certified(points, **options):
@@ -53,8 +53,9 @@ def growth(rng):
             }
             times.append(warm(lambda p=points, o=options: certified(p, **o), 3)[0])
         print(
-            f"| {workload.name} | {times[0] * 1e3:,.0f} | {times[1] * 1e3:,.0f} | {times[1] / times[0]:.1f} |",
-            flush=True,
+            table_row(
+                workload.name, *(f"{t * 1e3:,.0f}" for t in times), f"{times[1] / times[0]:.1f}"
+            )
         )
 
 
@@ -79,10 +80,8 @@ def hard(rng):
     for name, points in batches.items():
         policy = "omit" if points is cloudy else "raise"
         seconds, solution = warm(lambda p=points, policy=policy: certified(p, nan_policy=policy), 3)
-        print(
-            f"| {name} | {seconds * 1e3:,.0f} | {(solution.route == fj.Route.MULTIPRECISION).sum():,} |",
-            flush=True,
-        )
+        climbed = (solution.route == fj.Route.MULTIPRECISION).sum()
+        print(table_row(name, f"{seconds * 1e3:,.0f}", f"{climbed:,}"))
     seconds, _ = warm(lambda: fj.refine(ordinary[:5].reshape(100, 2), digits=1000), 3)
     print(f"\n`refine` to 1,000 digits, k = 100: {seconds * 1e3:.0f} ms")
 
@@ -105,10 +104,9 @@ def mapped(rng):
         first, solution = timed(lambda: certified(points, eps=1e-9))
         over.set()
         again, _ = timed(lambda: certified(points, eps=1e-9))
-    print(
-        f"A mapped file of k = {k:,} in the plane: error {solution.error:.0e} after {solution.rounds} rounds, "
-        f"{first:.1f} s at first and {again:.1f} s warm; the process's own memory peaked at {max(seen):.0f} MB"
-    )
+    print(f"A mapped file of k = {k:,} in the plane: error {solution.error:.0e}")
+    print(f"{solution.rounds} rounds, {first:.1f} s at first and {again:.1f} s warm")
+    print(f"The process's own memory peaked at {max(seen):.0f} MB")
 
 
 PARTS = {part.__name__: part for part in (mapped, hard, growth, grid)}

@@ -14,8 +14,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 BLOCK = 256
-UNROLLED = 13
-"""Vectors of up to this many coordinates are handled one coordinate at a time."""
 
 Terms = tuple[Sequence[Array], Sequence[Array]]
 """Arrays to be summed, and non-negative arrays whose maxima are wanted."""
@@ -97,10 +95,12 @@ def blocked(
 
 def dot(a: Array, b: Array) -> Array:
     """Σⱼ aⱼbⱼ over the leading axis, within `depth(d)` + 1 units of Σⱼ|aⱼbⱼ|."""
-    if len(a) <= UNROLLED:
+    if len(a) <= 3:
         return reduce(operator.add, (a[j] * b[j] for j in range(len(a))))
-    # The second sum keeps the reduction variadic, and so fused with its operands.
-    return blocked(lambda a, b: ([a * b, a], []), [a, b], 0)[0][0]
+    # XLA would store the terms of a lone sum, and hand them to a library that is slow to call. A
+    # second sum keeps them fused. It adds zero, or NaN if it overflows.
+    (total, spare), _ = blocked(lambda a, b: ([a * b, a], []), [a, b], 0)
+    return total + 0 * spare
 
 
 def norm(a: Array) -> Array:

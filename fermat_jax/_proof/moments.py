@@ -11,14 +11,14 @@ Vectors have shape (d, n) for n instances, so that per-instance scalars broadcas
 
 import operator
 from collections.abc import Iterable
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from fermat_jax._arithmetic.sums import UNROLLED, Terms, blocked
+from fermat_jax._arithmetic.sums import Terms, blocked
 
 
 class Foci(NamedTuple):
@@ -48,7 +48,8 @@ class Moments(NamedTuple):
 
 
 def is_narrow(dimension: int) -> bool:
-    return dimension <= UNROLLED
+    """Whether passes are unrolled over the coordinates, and form the whole of A."""
+    return dimension <= 13
 
 
 def bits(x: Array) -> Array:
@@ -80,12 +81,15 @@ def _inverse_length(square: Array) -> Array:
     return lax.rsqrt(square + (2.0**-320 if square.dtype == jnp.float64 else 2.0**-120))
 
 
-def moments(foci: Foci, site: Site, omit: bool, brief: bool = False) -> Moments:
-    """The sums at `site`. `omit` drops foci with a NaN; `brief` skips what only proofs use."""
+def moments(foci: Foci, site: Site, omit: bool, brief: bool = False, flat: bool = False) -> Moments:
+    """The sums at `site`. `omit` drops foci with a NaN.
+
+    To save time in a search, `brief` leaves as zero what only proofs use, and `flat` may leave A.
+    """
     n, k, d = foci.points.shape
     weights = jnp.ones((1, 1), site.offset.dtype) if foci.weights is None else foci.weights
     index = lax.broadcasted_iota(jnp.int32, (1, k), 1)
-    kernel = _narrow if is_narrow(d) else _wide
+    kernel = partial(_narrow, flat=flat) if is_narrow(d) else _wide
     found = kernel(foci.points, weights, index, site, omit, brief)
     zeros = jnp.zeros(n, site.offset.dtype)
     return Moments(*(found.get(name, zeros) for name in Moments._fields))
@@ -130,12 +134,12 @@ def _difference(point: Array, anchor: Array, offset: Array) -> Array:
 
 
 def _narrow(
-    points: Array, weights: Array, index: Array, site: Site, omit: bool, brief: bool
+    points: Array, weights: Array, index: Array, site: Site, omit: bool, brief: bool, flat: bool
 ) -> dict[str, Array]:
     """A single sweep, unrolled over the coordinates."""
     _, k, d = points.shape
     anchor, offset = site.anchor[..., None, None], site.offset[..., None, None]
-    entries = [(i, j) for i in range(d) for j in range(i + 1)]
+    entries = [(i, j) for i in range(d) for j in range(i + 1) if not flat]
     names: list[str] = []
 
     def terms(w: Array, index: Array, *columns: Array) -> Terms:
@@ -153,12 +157,13 @@ def _narrow(
         return [*pulls, *matrix, *sums.values()], [*maxima.values()]
 
     sums, maxima = blocked(terms, [weights, index, *(points[..., j] for j in range(d))])
+    scalars = dict(zip(names, sums[d + len(entries) :] + maxima, strict=True))
+    if flat:
+        return {"gradient": jnp.stack(sums[:d])} | scalars
     entry = dict(zip(entries, sums[d:], strict=False))
     matrix = [entry[max(i, j), min(i, j)] for i in range(d) for j in range(d)]
-    scalars = dict(zip(names, sums[d + len(entries) :] + maxima, strict=True))
-    # XLA copies a long concatenation in blocks, and a short one element by element.
-    rows = lax.concatenate(sums[:d] + matrix + sums[:d] * 2, 0).reshape(d + 3, d, -1)
-    return {"gradient": rows[0], "bending": rows[1 : d + 1]} | scalars
+    rows = lax.concatenate(sums[:d] + matrix, 0).reshape(d + 1, d, -1)
+    return {"gradient": rows[0], "bending": rows[1:]} | scalars
 
 
 def _wide(

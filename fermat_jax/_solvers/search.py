@@ -5,14 +5,14 @@ Nothing here is trusted, so it may be compiled with fast-math, or run on a TPU.
 
 import operator
 from functools import reduce
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from fermat_jax._arithmetic.sums import norm, together
+from fermat_jax._arithmetic.sums import dot, norm
 from fermat_jax._proof.moments import Foci, Site, is_nan, is_narrow, moments
 from fermat_jax._solvers.step import (
+    Focus,
     Iterate,
     advance,
     central_focus,
@@ -21,10 +21,13 @@ from fermat_jax._solvers.step import (
     reanchor,
     rival_of,
     start_at,
+    weiszfeld,
 )
 
 # A Newton step shorter than this share of the spread leaves about its square to go.
 _NEAR = 2e-3
+# Beyond the plane a pass without curvature is several times cheaper, and at first nearly as good.
+_WEISZFELD_ROUNDS = 2
 
 
 def search(
@@ -32,51 +35,47 @@ def search(
 ) -> tuple[Array, Array]:
     """The state table after at most `limit` rounds, and their number."""
     n, k, d = points.shape
-    stored, w = _in_float32(points, weights, omit)
-    total = k if w is None else together(([w, w], []))[0][0]
+    # In low dimension, one array for each coordinate lets a pass vectorise over the foci.
+    parts = jnp.split(points, d, axis=2) if is_narrow(d) else [points]
+    if omit:
+        gone = reduce(operator.or_, (is_nan(part).any(2) for part in parts))
+        weights = ~gone if weights is None else jnp.where(gone | is_nan(weights), 0, weights)
+    weights = None if weights is None else weights.astype(jnp.float32)
+    total = k if weights is None else dot(weights.T, jnp.ones((k, 1), jnp.float32))
+    given = Foci(points, weights)
+    origin = jnp.zeros((d, n), points.dtype)
+    if points.dtype != jnp.float32:
+        # Float32 keeps more digits of the data about a point within them.
+        first = jnp.zeros(n, int) if weights is None else jnp.argmax(weights > 0, axis=1)
+        origin = focus_at(given, first).point
+        shifts = jnp.split(origin.T[:, None], len(parts), axis=2)
+        parts = list(map(operator.sub, parts, shifts))
+    parts = [(jnp.where(is_nan(p), 0, p) if omit else p).astype(jnp.float32) for p in parts]
 
     def foci() -> Foci:
-        return Foci(jnp.stack(stored, 2) if is_narrow(d) else stored[0], w)
+        return Foci(jnp.concatenate(parts, 2), weights)
 
-    def body(carry: tuple[Array, Iterate, Array]) -> tuple[Array, Iterate, Array]:
-        count, state, _ = carry
-        site = Site(focus_at(foci(), state.index).point, state.offset, state.probe)
-        sums = moments(foci(), site, omit=False, brief=True)
-        state = advance(state, sums, min(d, k - 1))
+    def moved(focus: Focus) -> Focus:
+        return focus._replace(point=(focus.point - origin).astype(jnp.float32))
+
+    def one_round(state: Iterate, flat: bool) -> tuple[Iterate, Array]:
+        site = Site(moved(focus_at(given, state.index)).point, state.offset, state.probe)
+        sums = moments(foci(), site, omit=False, brief=True, flat=flat)
+        state = weiszfeld(state, sums) if flat else advance(state, sums, min(d, k - 1))
         far = norm(state.step) * sums.trace > (_NEAR if is_narrow(d) else _NEAR**2) * total
-        state = reanchor(state, site.anchor, sums, rival_of(foci(), sums))
-        return count + 1, state, far.sum(dtype=jnp.int32)
+        return reanchor(state, site.anchor, sums, moved(rival_of(given, sums))), far.sum(
+            dtype=jnp.int32
+        )
 
-    start = start_at(central_focus(foci(), False, jnp.dtype(jnp.float32)), d, jnp.float32)
+    state = start = start_at(central_focus(foci(), False, jnp.dtype(jnp.float32)), d, jnp.float32)
+    count = jnp.minimum(limit, _WEISZFELD_ROUNDS if d > 2 and is_narrow(d) else 0)
+    if d > 2 and is_narrow(d):
+        state = lax.fori_loop(0, count, lambda _, state: one_round(state, True)[0], state)
     count, state, _ = lax.while_loop(
         lambda carry: (carry[0] < limit) & (carry[2] > n // 16),
-        body,
-        (jnp.int32(0), start, jnp.int32(n)),
+        lambda carry: (carry[0] + 1, *one_round(carry[1], False)),
+        (count, state, jnp.int32(n)),
     )
     # A search that overflowed starts afresh.
     usable = norm(state.offset) + norm(state.probe) < jnp.inf
     return jnp.where(usable, pack(state), pack(start)), count
-
-
-def _in_float32(points: Array, weights: Array | None, omit: bool) -> tuple[list[Array], Any]:
-    """The foci without NaN; in low dimension one array a coordinate, so that passes vectorise."""
-    n, k, d = points.shape
-    parts = [points[..., j : j + 1] for j in range(d)] if is_narrow(d) else [points]
-    if omit:
-        gone = reduce(operator.or_, (is_nan(part).any(2) for part in parts))
-        weights = ~gone if weights is None else jnp.where(gone | is_nan(weights), 0, weights)
-    if points.dtype != jnp.float32:
-        # Float32 keeps more digits of the data about a point within them.
-        first = jnp.zeros(n, int) if weights is None else jnp.argmax(weights > 0, axis=1)
-        parts = [part - part[jnp.arange(n), first][:, None] for part in parts]
-    if omit:
-        parts = [jnp.where(is_nan(part), 0, part) for part in parts]
-    parts = [(part[..., 0] if is_narrow(d) else part).astype(jnp.float32) for part in parts]
-    weights = None if weights is None else weights.astype(jnp.float32)
-    if PAD and weights is not None:
-        parts = [jnp.pad(p, [(0, 0), (0, -k % PAD)]) for p in parts]
-        weights = jnp.pad(weights, [(0, 0), (0, -k % PAD)])
-    return lax.optimization_barrier((parts, weights))
-
-
-PAD = 0

@@ -84,8 +84,9 @@ def central_focus(foci: Foci, omit: bool, dtype: jnp.dtype) -> Array:
     last = bits(jnp.array(jnp.finfo(dtype).max, dtype))
     score = jnp.where(w > 0, last - jnp.minimum(bits(abs(square)), last - 2 * k), 0)
     index = lax.broadcasted_iota(jnp.int32, (1, k), 1)
-    _, (key, _) = together(([], [ranked(score, index, k), score]))
-    return rank_index(key, k)
+    # The second result keeps the reduction variadic, and so fused with its operands.
+    _, (key, best) = together(([], [ranked(score, index, k), score]))
+    return rank_index(jnp.where(best > 0, key, -1), k)
 
 
 @partial(jax.jit, static_argnums=(1, 2), inline=True)
@@ -129,6 +130,14 @@ def advance(state: Iterate, sums: Moments, rank: int) -> Iterate:
         offset = _corrected(offset, y, g / trace, held / trace, hessian)
     step = offset - y
     return Iterate(state.index, offset, axis, step, dot(steepest, step), reach, growth)
+
+
+def weiszfeld(state: Iterate, sums: Moments) -> Iterate:
+    """Weiszfeld's step with the anchor's cone kept exact, and lengthened: it needs no curvature."""
+    length = 1.4 / (sums.trace + jnp.finfo(sums.trace.dtype).tiny)
+    z = state.offset - length * sums.gradient
+    size, pull = norm(z), length * sums.held
+    return state._replace(offset=jnp.where(size > pull, 1 - pull / size, 0) * z)
 
 
 def reanchor(state: Iterate, anchor: Array, sums: Moments, rival: Focus) -> Iterate:
