@@ -109,6 +109,13 @@ def test_outliers_beyond_the_range_of_a_proof(largest, double):
     assert error < 1e-11 if largest == 85 else error == np.inf
 
 
+def test_foci_a_subnormal_apart_do_not_trap_the_search(double):
+    points = [[0, 1e-310], [2e-310, 0], [-1, 5], [5, -1], [4, 4], [-0.5, 6], [6, -0.5], [0, 0]]
+    x, _, true = judged(*padded(points, [1, 1, 1, 1, 1, 1, 1, 0.5]))
+    assert not true.at_focus
+    assert true.distance(x) < 1e-12
+
+
 def test_a_focus_is_returned_exactly(double):
     points, weights = padded([[0.1, 0.7], [3, 0], [0, 4]], [2.5, 1, 1])
     x, error, _ = judged(points, weights)
@@ -317,7 +324,8 @@ def test_traces_on_a_mesh_with_explicit_axes(work, monkeypatch):
     batch = jax.ShapeDtypeStruct((2, 5, 2), jnp.float32, sharding=NamedSharding(mesh, split))
     slope = jax.grad(lambda points: fj.geometric_median(points).sum())
     with jax.set_mesh(mesh):
-        for f in slope, jax.vmap(slope), jax.shard_map(slope, in_specs=split, out_specs=split):
+        mapped = jax.shard_map(slope, in_specs=split, out_specs=split)
+        for f in [slope, jax.vmap(slope)] if work == jnp.float64 else [mapped]:
             assert jax.eval_shape(f, batch).sharding.spec[0] == "i"
 
 

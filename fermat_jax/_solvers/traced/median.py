@@ -26,9 +26,9 @@ from fermat_jax._solvers.traced.start import robust_focus, upper_median
 from fermat_jax._solvers.traced.ties import tie_at
 from fermat_jax._solvers.traced.trust import proofs_hold
 
-# By the width of the working type: the greatest height of a scaled focus, and the least of a
-# typical one. Float64's leave the certificate room for all of float32's range.
-_HEIGHTS = {64: (250, -50), 32: (40, -10)}
+# By the width of the working type: the greatest height of a scaled focus, the least of a typical
+# one, and the least of a coordinate. Float64's leave the certificate room for all of float32.
+_HEIGHTS = {64: (250, -50, -128), 32: (40, -10, -50)}
 # At least the root of a sum of up to 2⁶⁰ flushed squares, each below 2⁻¹⁰²².
 _FLUSHED = 2.0**-480
 
@@ -61,7 +61,7 @@ class _Scaled(NamedTuple):
 def _in_range(blocks: tuple[Array, ...], weights: Array, kept: Array, work: Any) -> _Scaled:
     """Scale by a power of two. A focus so far out that the others would then underflow is drawn in
     along its ray from the origin: its pull barely changes, but the problem is no longer exact."""
-    top, floor = _HEIGHTS[jnp.finfo(work).bits]
+    top, floor, dust = _HEIGHTS[jnp.finfo(work).bits]
     live = kept & (with_sign_of(weights) > 0)
     tallest = jnp.where(live, height(weights[:, None]), NO_HEIGHT).max()
     w = jnp.where(live, scaled(weights, -tallest, work), 0)
@@ -71,6 +71,8 @@ def _in_range(blocks: tuple[Array, ...], weights: Array, kept: Array, work: Any)
     shift = jnp.where(typical == NO_HEIGHT, shift, jnp.maximum(shift, floor - typical))
     own = jnp.minimum(shift, top - heights)
     parts = [jnp.where((w > 0)[:, None], scaled(block, own[:, None], work), 0) for block in blocks]
+    # Foci closer together than the kernels resolve would trap the search, so they are merged.
+    parts = [jnp.where(abs(part) < 2.0**dust, 0, part) for part in parts]
     whole = (own == shift) & (w > 0)
     for block, part in zip(blocks, parts, strict=True):
         whole &= ((with_sign_of(block) == 0) | (part != 0)).all(1)
