@@ -194,3 +194,17 @@ def test_nothing_is_claimed_of_data_out_of_range(d, fault):
     _, proven = run(points, weights, 0 * probe, probe, 0 * probe)
     assert (proven.error == np.inf).all()
     assert not (proven.at_anchor | proven.off_foci).any()
+
+
+@pytest.mark.parametrize(("d", "omit"), [(2, False), (2, True), (WIDE, True)])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_pass_tells_subnormals_from_zero(d, omit, dtype):
+    tiny = np.finfo(dtype).smallest_subnormal
+    points, weights = np.zeros((64, 2, d), dtype), np.ones((64, 2), dtype)
+    points[:, 1, 0], weights[:, 1] = np.tile([[tiny, 1, 1, 1], [1, tiny, -tiny, 0]], 16)
+    site = Site(points[:, 0].T, np.zeros((d, 64)), np.zeros((d, 64)))
+    sums = run(Foci(points, weights), site, kernel=jax.jit(partial(moments, omit=omit)))
+    held, nearest, value = (x.reshape(16, 4) for x in (sums.held, sums.nearest, sums.value))
+    assert (held == 1).all()
+    assert ((nearest > 0) == [True, True, True, False]).all()
+    assert (np.isnan(value) == [False, dtype == np.float32, True, False]).all()

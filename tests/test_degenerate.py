@@ -62,6 +62,12 @@ def test_equal_foci_have_a_value_of_exactly_zero():
     assert fj.solve([[3, 4]] * 5).value.tolist() == [0, 0]
 
 
+def test_a_subnormal_weight_still_counts():
+    assert (
+        false_claims([[0, 0], [3, 4]], [1, 5e-324], fj.solve([[0, 0], [3, 4]], [1, 5e-324])) == []
+    )
+
+
 def test_the_device_reports_true_ties_only():
     a, b, c, gone = [0, 0], [1, 2], [2, 4], [np.nan, 0]
     cases = [

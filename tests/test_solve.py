@@ -94,6 +94,7 @@ def test_groups_come_sorted_and_focus_is_a_row_of_the_table(rng):
 
 def test_labels_of_different_types_stay_apart():
     assert len(fj.solve(np.eye(3, 2), groups=[1, "1", 1]).groups) == 2
+    assert len(fj.solve(np.eye(3, 2), groups=[2**63 + 1, 2**63 + 2, -1]).groups) == 3
 
 
 def test_ragged_lists_cross_size_buckets_and_keep_their_ties_in_order(rng):
@@ -138,6 +139,7 @@ def test_omit_drops_foci_with_a_nan_and_marks_an_empty_instance(rng):
         )
     masked = np.ma.masked_array(np.nan_to_num(points), np.isnan(points))
     assert np.array_equal(fj.solve(masked, weights, nan_policy="omit").error, solution.error)
+    assert fj.solve(list(masked[0]), nan_policy="omit").count == 5
 
 
 def test_the_default_eps_follows_the_spread_and_ignores_an_outlier(rng):
@@ -204,6 +206,32 @@ fermat_jax.solve([[0, 0], [1, 1e-9], [3, -2e-9], [7, 0]])
 assert settings() == before
 """
     subprocess.run([sys.executable, "-W", "error", "-c", program], check=True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere such a call is refused")
+def test_a_callback_whose_thread_flushes_subnormals_gets_true_answers():
+    triangle = np.array([[0, 0], [1, 0], [0, 1]])
+    problems = [(triangle * 1e-300, None), ((triangle * 1e-40).astype("f4"), None)]
+    problems.append(([[0, 0], [1, 1], [2, 2]], [1, 1e-310, 1]))
+    found = []
+
+    def solve_all(x):
+        found.extend(fj.solve(*problem) for problem in problems)
+        found.append(fj.refine([[0], [1e-310], [1]], digits=2).point)
+        return x
+
+    jax.jit(lambda x: jax.pure_callback(solve_all, x, x))(jnp.ones(1)).block_until_ready()
+    assert found.pop() == ["1.0E-310"]
+    assert [false_claims(*p, s) for p, s in zip(problems, found, strict=True)] == [[]] * 3
+
+
+def test_more_rounds_never_give_a_worse_bound(rng):
+    points = rng.standard_normal((40, 12, 2))
+    points[:, :4] *= 1e-30
+    points[:, 4:6] *= 1e-15
+    few, more = (fj.solve(points, max_rounds=limit) for limit in (32, 33))
+    assert not few.certified.all()
+    assert (more.error <= few.error).all()
 
 
 def test_strict_jax_settings_are_no_obstacle():

@@ -17,6 +17,8 @@ def real_array(given: Any, name: str) -> np.ndarray:
         return given
     if isinstance(given, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(given), np.nan, real_array(given.filled(0), name))
+    if isinstance(given, list | tuple) and any(isinstance(row, np.ma.MaskedArray) for row in given):
+        given = [real_array(row, f"{name}[{i}]") for i, row in enumerate(given)]
     if hasattr(given, "columns") and len(given.columns):
         # A frame converted as a whole would round its integer columns.
         columns = given.iloc if hasattr(given, "iloc") else None
@@ -33,7 +35,8 @@ def real_array(given: Any, name: str) -> np.ndarray:
     if _may_be_mixed(given) and (
         array.dtype.kind in "US" or (array.dtype.kind == "f" and (abs(array) >= _EXACT).any())
     ):
-        array = np.array(given.to_list() if hasattr(given, "to_list") else given, object)
+        as_list = getattr(given, "to_list", None) or getattr(given, "to_pylist", None)
+        array = np.array(as_list() if as_list else given, object)
     if array.dtype.kind in "OUST":
         return _from_objects(array, name)
     if array.dtype.kind not in "biuf" and not jax.dtypes.issubdtype(array.dtype, np.floating):

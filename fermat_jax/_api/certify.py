@@ -8,6 +8,7 @@ from fermat_jax._api.inputs import read_problem
 from fermat_jax._api.options import finite_points, one_of
 from fermat_jax._api.solve import NAN_POLICIES
 from fermat_jax._arithmetic.rounding import UNIT
+from fermat_jax._arithmetic.settings import host_subnormals
 from fermat_jax._proof.distance import to_ball, to_segment
 from fermat_jax._solvers.batch import Job, Solved
 from fermat_jax._solvers.tolerance import RELATIVE, length, resolution
@@ -16,6 +17,7 @@ from fermat_jax._solvers.tolerance import RELATIVE, length, resolution
 _FINEST = 2**12 * UNIT
 
 
+@host_subnormals()
 def certify(
     points: Any,
     weights: Any = None,

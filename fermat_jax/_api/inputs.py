@@ -122,8 +122,9 @@ def _listed(given: Any, weights: Any) -> Problem:
 
 
 def _grouped(points: np.ndarray, weights: Any, groups: Any) -> Problem:
-    mixed = isinstance(groups, list | tuple) and len(set(map(type, groups))) > 1
-    labels = np.fromiter(groups, object) if mixed else np.asarray(groups)
+    # NumPy would merge some labels of a plain sequence: 1 with "1", or integers beyond int64.
+    plain = isinstance(groups, list | tuple)
+    labels = np.fromiter(groups, object) if plain else np.asarray(groups)
     if labels.shape != points.shape[:1]:
         raise ValueError(
             f"groups must have one label for each of the {len(points)} rows, "

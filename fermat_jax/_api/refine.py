@@ -16,6 +16,7 @@ from typing import Any
 
 from fermat_jax._api.inputs import single_instance
 from fermat_jax._api.options import positive_count
+from fermat_jax._arithmetic.settings import host_subnormals
 from fermat_jax._proof.balls import BallFoci, Survey, fraction, precision
 from fermat_jax._proof.collinear import line_axis, weighted_median
 from fermat_jax._solvers.ladder import FIRST_BITS, Ladder
@@ -41,11 +42,12 @@ class Refined:
     digits: int
 
 
+@host_subnormals()
 def refine(points: Any, weights: Any = None, *, digits: int = 100) -> Refined:
     """The Fermat point of one instance (k, d), to `digits` proven significant digits.
 
     A coordinate may be exactly zero, which no precision can prove. So one that is below
-    10^(−2·digits) of the distance to the nearest focus, and may be zero, is given as "0".
+    10^(−2·digits) of the distance to the nearest focus may be given as "0".
     `error` covers that too. There is no budget: the work grows with the digits and the data.
 
     >>> import fermat_jax as fj
@@ -80,7 +82,9 @@ def refine(points: Any, weights: Any = None, *, digits: int = 100) -> Refined:
         survey = Survey(foci, on)
         least = survey.value if radius == 0 else survey.least_value
         low, high = max(fraction(least.lower()), Fraction()), fraction(least.upper())
-    point = [_decimal(c if radius <= abs(c) / 10**digits else Fraction(), digits) for c in x]
+    point = [
+        _decimal(c if radius <= abs(c) / 10 ** (digits + 1) else Fraction(), digits) for c in x
+    ]
     # The sum of the coordinates' roundings is at least the length of the rounding.
     error = radius + sum(abs(Fraction(p) - c) for p, c in zip(point, x, strict=True))
     return Refined(

@@ -53,7 +53,10 @@ def is_narrow(dimension: int) -> bool:
 
 
 def bits(x: Array) -> Array:
-    """The bit pattern. Comparisons of it are blind to neither subnormals nor fast-math."""
+    """The bit pattern, which tells a subnormal from zero.
+
+    Never test it for "zero of either sign": LLVM turns that back into a comparison of floats.
+    """
     return lax.bitcast_convert_type(x, jnp.dtype(f"int{8 * x.dtype.itemsize}"))
 
 

@@ -68,13 +68,11 @@ def _rescaled(
 ) -> Outcome:
     scaling = Scaling.fitting(abs(foci.points).max((1, 2)), foci.weights.max(1))
     points, weights, exact = scaling.apply(foci)
-    out = scaling.blank(before.eps, points.shape[2])
-    out.rounds[:] = before.rounds
+    out = scaling.blank(before)
     apart = length(points - coordinate_median(points, weights)[:, None])
     start = np.where(weights > 0, apart, np.inf).argmin(1)
     Descent(points, weights, capacity, omit, device, out).run(limit, start=start)
-    out = scaling.undo(out, before.eps)
-    out.omitted = before.omitted
+    out = scaling.undo(out, before)
     before.status[~exact] = Status.PRECISION_LIMIT
     out[~exact] = before[~exact]
     return out

@@ -91,12 +91,15 @@ class Scaling(NamedTuple):
             weights = np.ldexp(foci.weights, self.weight[:, None])
         return points, np.where(foci.weights > 0, np.maximum(weights, SMALLEST), 0), exact
 
-    def blank(self, eps: np.ndarray, dimension: int) -> Outcome:
-        """An outcome for the scaled problem."""
-        return Outcome.unknown(scale_down(eps, self.length), dimension)
+    def blank(self, before: Outcome) -> Outcome:
+        """An outcome for the scaled problem, with the rounds that were spent `before`."""
+        out = Outcome.unknown(scale_down(before.eps, self.length), before.point.shape[1])
+        out.rounds[:] = before.rounds
+        return out
 
-    def undo(self, scaled: Outcome, eps: np.ndarray) -> Outcome:
-        """Turn an outcome of the scaled problem, in place, into one of the original."""
+    def undo(self, scaled: Outcome, before: Outcome) -> Outcome:
+        """Make an outcome of the scaled problem one of the original, no worse than `before`."""
+        eps = before.eps
         with np.errstate(under="ignore", over="ignore"):
             point = np.ldexp(scaled.point, -self.length[:, None])
             rounded = (np.ldexp(point, self.length[:, None]) != scaled.point).sum(1)
@@ -108,4 +111,8 @@ class Scaling(NamedTuple):
         scaled.value[:, 1] = scale_up(scaled.value[:, 1], -self.length - self.weight)
         lost = (scaled.status == Status.CERTIFIED) & ~(scaled.error <= scaled.eps)
         scaled.status[lost] = Status.PRECISION_LIMIT
+        worse = (scaled.status != Status.CERTIFIED) & (before.error < scaled.error)
+        for name in ("point", "error", "value"):
+            getattr(scaled, name)[worse] = getattr(before, name)[worse]
+        scaled.omitted = before.omitted
         return scaled

@@ -7,11 +7,11 @@ import jax
 import numpy as np
 
 from fermat_jax._arithmetic.selftest import proving_device, search_device
-from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._batching.capacity import capacity
 from fermat_jax._batching.compiling import compiled
 from fermat_jax._batching.tiles import float_type, ones_like_foci, tile
 from fermat_jax._proof.collinear import tied_partner
+from fermat_jax._proof.moments import is_narrow
 from fermat_jax._solvers import kernels
 from fermat_jax._solvers.host import record_tie
 from fermat_jax._solvers.kernels import STRIKES, Report, read_report
@@ -34,7 +34,7 @@ def record(out: Outcome, rows: np.ndarray, report: Report) -> None:
     """
     out.rounds[rows] += report.rounds.astype(int)
     out.omitted[rows] = report.omitted
-    done = report.done > 0
+    done = (report.done > 0) & (report.error <= report.eps)
     stopped = np.where(
         report.strikes >= STRIKES, int(Status.PRECISION_LIMIT), int(Status.ROUND_LIMIT)
     )
@@ -52,7 +52,10 @@ def record(out: Outcome, rows: np.ndarray, report: Report) -> None:
 
 @dataclass
 class Descent:
-    """Rounds over points (n, k, d) and weights (n, k) or None, on the host or on one device."""
+    """Rounds over points (n, k, d) and weights (n, k) or None, on the host or on one device.
+
+    Run it under `kernel_settings`.
+    """
 
     points: Any
     weights: Any
@@ -75,8 +78,10 @@ class Descent:
         if start is not None:
             self.state[0] = start
         alone = len(rows) == 1 and not bulk
-        size = 1 if alone else self._tile_size(_SMALL_TILE)
-        with kernel_settings(), jax.default_device(self.prover):
+        # In high dimension the search leaves most instances a few rounds short.
+        many = bulk and not is_narrow(self.dimension)
+        size = 1 if alone else self._tile_size(8 * _SMALL_TILE if many else _SMALL_TILE)
+        with jax.default_device(self.prover):
             if bulk:
                 rows = self._bulk(rows, limit)
             while len(rows) and (left := limit - self.out.rounds[rows].max()) > 0:

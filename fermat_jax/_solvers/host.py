@@ -66,6 +66,10 @@ def climb(points: np.ndarray, weights: np.ndarray, outcome: Outcome, rows: np.nd
         _climb(points[row : row + 1], weights[row : row + 1], outcome[row : row + 1])
 
 
+def _spent(ladder: Ladder) -> bool:
+    return ladder.bits > MAX_BITS or ladder.surveys > MAX_SURVEYS or ladder.work > MAX_WORK
+
+
 def _climb(points: np.ndarray, weights: np.ndarray, out: Outcome) -> None:
     if not (np.isfinite(out.point).all() and np.isfinite(out.error[0])):
         out.point[:], out.error[:] = coordinate_median(points, weights), np.inf
@@ -75,26 +79,25 @@ def _climb(points: np.ndarray, weights: np.ndarray, out: Outcome) -> None:
     out.status[:] = Status.PRECISION_LIMIT
     if np.count_nonzero(weights) * points.shape[2] <= MAX_COORDINATES:
         foci = BallFoci(points[0], weights[0])
-        ladder = Ladder(foci, out.point[0].tolist())
+        ladder = Ladder(foci, out.point[0].tolist(), _spent)
         for rung in ladder:
             with precision(ladder.bits):
                 point = [float(x) for x in rung.survey.x]
                 rounding = length([x - p for x, p in zip(rung.survey.x, point, strict=True)])
                 error = float_above(rounding + rung.radius)
-                if error <= out.error[0] or rung.final:
+                if rung.final and np.isnan(asked):
+                    out.eps[:] = default_eps(points, weights, np.array([point]))
+                within = rung.final and error <= out.eps[0]
+                too_fine = rung.final and rounding > arb(out.eps.item()) + rung.radius * 2**20
+                if within or too_fine or error <= out.error[0]:
                     least = rung.survey.least_value
                     out.point[0], out.error[0], out.route[0] = point, error, Route.MULTIPRECISION
                     out.value[0] = max(float_below(least), 0), float_above(least)
-                    if np.isnan(asked) and rung.final:
-                        out.eps[:] = default_eps(points, weights, out.point)
-                if rung.focus is not None:
-                    out.focus[0] = foci.indices[rung.focus]
-                if rung.final and error <= out.eps[0]:
-                    break
-                if rung.final and rung.radius * 2**20 < rounding > arb(out.eps.item()):
-                    out.status[:] = Status.EPS_TOO_FINE
-                    break
-            if ladder.bits > MAX_BITS or ladder.surveys > MAX_SURVEYS or ladder.work > MAX_WORK:
+            if rung.focus is not None:
+                out.focus[0] = foci.indices[rung.focus]
+            if too_fine:
+                out.status[:] = Status.EPS_TOO_FINE
+            if within or too_fine:
                 break
     if out.error[0] <= out.eps[0]:
         out.status[:] = Status.CERTIFIED

@@ -4,7 +4,7 @@ The search is not trusted. It yields surveys, each of which carries its own proo
 the precision whenever rounding hides the gradient or the curvature.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from flint import arb, arb_mat
@@ -29,9 +29,15 @@ class Rung:
 
 
 class Ladder:
-    """Iterate to get ever better rungs. They end only with one that proves a focus."""
+    """Iterate to get ever better rungs. They end when one proves a focus, or `spent` says so."""
 
-    def __init__(self, foci: BallFoci, start: Sequence[float]) -> None:
+    def __init__(
+        self,
+        foci: BallFoci,
+        start: Sequence[float],
+        spent: Callable[["Ladder"], bool] = lambda _: False,
+    ) -> None:
+        self.spent = spent
         self.foci = foci
         self.start = start
         self.bits = FIRST_BITS
@@ -47,7 +53,7 @@ class Ladder:
             with precision(self.bits):
                 rung = self._judge(here)
             yield rung
-            if rung.focus is not None:
+            if rung.focus is not None or self.spent(self):
                 return
             here = rung.survey
             with precision(self.bits):
@@ -85,7 +91,8 @@ class Ladder:
         self._visited.add(here.focus)
         if here.slope < 0 or (not here.slope > 0 and on_boundary(self.foci, here.focus)):
             return Rung(here, arb(), here.focus, True)
-        return Rung(here, here.radius, None, here.slope > 0 or self.bits >= _PATIENT_BITS)
+        decided = here.slope > 0 or self.bits >= _PATIENT_BITS
+        return Rung(here, here.radius, None, decided and here.radius < here.clearance)
 
     def _move(self, here: Survey) -> Survey | None:
         """Search along the step, over any range of scales, for where the slope has halved."""
@@ -108,6 +115,8 @@ class Ladder:
                 short, best = t, there
             else:
                 long = t
+            if self.spent(self):
+                return best or here
             if short is None or long is None:
                 t, leap = (t * leap if long is None else t / leap), leap * leap
             elif long < 1.25 * short:

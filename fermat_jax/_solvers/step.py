@@ -111,7 +111,8 @@ def advance(state: Iterate, sums: Moments, rank: int) -> Iterate:
 
     # The last move overshot if φ now climbs along it half as steeply as it fell before.
     moved = jnp.minimum(norm(state.step), state.reach)
-    overshot = dot(steepest, state.step) > -0.5 * state.slope
+    climb = dot(steepest, state.step)
+    overshot = climb > -0.5 * state.slope
     reach = jnp.where(overshot, 0.4 * moved, jnp.maximum(state.reach, state.growth * moved))
     growth = jnp.where(overshot, 1, jnp.minimum(1.5 * state.growth, 1e6))
     # At first, trust a move of about the distance to the foci.
@@ -124,6 +125,14 @@ def advance(state: Iterate, sums: Moments, rank: int) -> Iterate:
     axis, share = _weak_direction(state.probe, product, rank)
     weak = jnp.maximum(1 - share, damping)
     strong = jnp.maximum(1 - (1 - share) / max(rank - 1, 1), damping)
+    if not is_narrow(len(y)):
+        # The last move measured a curvature. What the cone and the weak direction leave of it
+        # is that of the direction in which the search is slowest (Barzilai and Borwein).
+        square, along = dot(state.step, state.step), dot(state.step, axis) ** 2
+        cone = jnp.where(away > 0, held / away * (square - (dot(state.step, y) / away) ** 2), 0)
+        measured = ((climb - state.slope - cone) / trace - weak * along) / (square - along)
+        usable = (along < 0.5 * square) & (moved < 0.1 * away) & (measured > 0.45)
+        strong = jnp.where(usable, jnp.clip(measured, 0.55, 1), (1 + strong) / 2)
     offset = _cone_minimum(y, g / trace, held / trace, axis, weak, strong)
     if is_narrow(len(y)) and len(y) > 2:
         hessian = (share + weak) * jnp.eye(len(y), dtype=dtype)[..., None] - bending

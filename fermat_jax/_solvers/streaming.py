@@ -68,11 +68,9 @@ class Stream:
                 mark_empty(out, 0)
                 return out
             if scaling is not None and out.rounds[0] < limit:
-                self.scaling, scaled = scaling, scaling.blank(eps, self.dimension)
-                scaled.rounds = out.rounds
+                self.scaling, scaled = scaling, scaling.blank(out)
                 self._descend(scaled, self._first_guess() or start, limit)
-                self.scaling, scaled.omitted = None, out.omitted
-                out = scaling.undo(scaled, eps)
+                self.scaling, out = None, scaling.undo(scaled, out)
         if out.status[0] != Status.CERTIFIED:
             self._finish(out, max_rounds)
         return out

@@ -24,7 +24,7 @@ from fermat_jax._solvers.tolerance import coordinate_median, length
 
 _SAMPLE = 2**16  # coordinates
 _GRAM_FOCI = 512
-_GRAM_TILE = 2**17
+_GRAM_TILE = 2**19
 _ROUNDS = 40
 _ONLY = np.zeros(1, int)
 
