@@ -6,6 +6,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numba
 import numpy as np
@@ -48,66 +49,76 @@ def _geom_median(points, eps):
     return np.array([compute_geometric_median(each).median for each in points])
 
 
-@numba.njit(fastmath={"reassoc", "contract"})
-def _sweep(points, x, sums):
-    """Add Σ aᵢ/rᵢ to sums[:d], and Σ 1/rᵢ to sums[d]. An empty x gives every focus r = 1."""
+_jit = partial(numba.njit, fastmath={"reassoc", "contract"}, error_model="numpy")
+_MOST_STEPS = 10_000
+
+
+@_jit
+def _sweep(points, x, sums, at_start):
+    """Set sums[:d] to Σ aᵢ/rᵢ and sums[d] to Σ 1/rᵢ. At the start every rᵢ is taken as one."""
     d = points.shape[1]
+    sums[:] = 0
     for i in range(len(points)):
-        square = 0.0 if len(x) else 1.0 + 0.0 * points[i, 0]
-        for j in range(len(x)):
+        square = 0.0
+        for j in range(d):
             square += (points[i, j] - x[j]) ** 2
         if square == square:
-            inverse = 1 / np.sqrt(square + 1e-300)
+            inverse = 1.0 if at_start else 1 / np.sqrt(square + 1e-300)
             for j in range(d):
                 sums[j] += points[i, j] * inverse
             sums[d] += inverse
 
 
-@numba.njit
-def _converged(x, new, last, eps):
-    """A step, and whether the geometric series of the steps to come is below eps."""
-    step = np.sqrt(((new - x) ** 2).sum())
-    return step, step == 0 or (step < last < np.inf and step * step / (last - step) < eps)
+@_jit
+def _move(x, sums, last, eps):
+    """Take a step. Returns its length, and whether the geometric series to come is below eps."""
+    square = 0.0
+    for j in range(len(x)):
+        new = sums[j] / sums[len(x)]
+        square += (new - x[j]) ** 2
+        x[j] = new
+    step = np.sqrt(square)
+    return step, step == 0 or step * step < eps * (last - step)
 
 
-@numba.njit(parallel=True)
+@_jit
+def _weiszfeld_one(points, x, eps):
+    sums, last = np.empty(len(x) + 1), 0.0
+    for count in range(_MOST_STEPS):
+        _sweep(points, x, sums, count == 0)
+        last, done = _move(x, sums, last, eps)
+        if done and count > 1:
+            break
+
+
+@_jit(parallel=True)
 def _weiszfeld_each(points, eps):
-    n, _, d = points.shape
-    answers = np.empty((n, d))
-    for i in numba.prange(n):
-        sums, x, last = np.zeros(d + 1), np.empty(0), np.inf
-        for _ in range(10_000):
-            sums[:] = 0
-            _sweep(points[i], x, sums)
-            new, done = sums[:d] / sums[d], False
-            if len(x):
-                last, done = _converged(x, new, last, eps)
-            x = new
-            if done:
-                break
-        answers[i] = x
+    answers = np.zeros((len(points), points.shape[2]))
+    for i in numba.prange(len(points)):
+        _weiszfeld_one(points[i], answers[i], eps)
     return answers
 
 
-@numba.njit(parallel=True)
-def _split_sweep(points, x, parts):
-    k, d = points.shape
-    sums = np.zeros((parts, d + 17))  # apart by more than a cache line
+@_jit(parallel=True)
+def _split_sweep(points, x, sums, at_start):
+    k, parts = len(points), len(sums)
     for part in numba.prange(parts):
-        _sweep(points[part * k // parts : (part + 1) * k // parts], x, sums[part])
-    return sums.sum(0)[: d + 1]
+        _sweep(points[part * k // parts : (part + 1) * k // parts], x, sums[part], at_start)
 
 
 def _weiszfeld(points, eps):
-    if len(points) > 1 or points.size < 10_000:
+    n, _, d = points.shape
+    if n > 1:
         return _weiszfeld_each(points, eps)
-    x, last = np.empty(0), np.inf
-    for _ in range(10_000):
-        sums = _split_sweep(points[0], x, CORES)
-        new = sums[:-1] / sums[-1]
-        last, done = _converged(x, new, last, eps) if len(x) else (last, False)
-        x = new
-        if done:
+    x, last = np.zeros(d), 0.0
+    if points.size < 10_000:
+        _weiszfeld_one(points[0], x, eps)
+        return x[None]
+    sums = np.empty((CORES, d + 17))  # apart by more than a cache line
+    for count in range(_MOST_STEPS):
+        _split_sweep(points[0], x, sums, count == 0)
+        last, done = _move(x, sums.sum(0), last, eps)
+        if done and count > 1:
             break
     return x[None]
 
