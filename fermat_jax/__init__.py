@@ -23,18 +23,18 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
-    "Ellipse": "_api.curve",
-    "Route": "_solvers.outcome",
-    "Solution": "_api.solution",
-    "Status": "_solvers.outcome",
-    "ellipse": "_api.ellipse",
+    "solve": "_api.solve",
     "certify": "_api.certify",
-    "check": "_arithmetic.selftest",
-    "Refined": "_api.refine",
     "refine": "_api.refine",
+    "ellipse": "_api.ellipse",
     "geometric_median": "_api.geometric_median",
     "median_aggregate": "_edges.aggregate",
-    "solve": "_api.solve",
+    "check": "_arithmetic.selftest",
+    "Solution": "_api.solution",
+    "Refined": "_api.refine",
+    "Ellipse": "_api.curve",
+    "Status": "_solvers.outcome",
+    "Route": "_solvers.outcome",
 }
 __all__ = list(_HOMES)
 

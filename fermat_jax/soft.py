@@ -8,7 +8,8 @@ Concrete arguments give NumPy float64 results, whether or not `jax_enable_x64` i
 and `vmap` it must be on, and a traced argument that is not float64 raises `ValueError`.
 
 Coordinates must be at most 2⁴⁰⁰ in size, and weights zero or between 2⁻¹⁰⁰⁰ and 2⁴⁰⁰. Anything
-else raises `ValueError` or, if it is traced, gives the whole line and False.
+else raises `ValueError` or, if it is traced, gives the whole line and False. So does a traced call
+that is compiled for a device on which proofs do not hold.
 
 >>> foci = [[0, 0], [4, 0], [0, 4]]
 >>> boxes = Interval([[2, 2], [0.84, 0.84]], [[3, 3], [0.85, 0.85]])
@@ -27,9 +28,13 @@ from jax import Array, lax
 from fermat_jax._arithmetic.interval import Interval, ends, exact_float64, in_float64
 from fermat_jax._proof import newton_operator, predicates, soft_functions
 from fermat_jax._proof.soft_functions import LARGEST, LIGHTEST, Foci
+from fermat_jax._solvers.subdivision.history import Fate, History
 from fermat_jax._solvers.subdivision.tiles import boxes_per_tile, evaluate, tabulate
+from fermat_jax._solvers.traced.trust import proofs_hold
 
 __all__ = [
+    "Fate",
+    "History",
     "Interval",
     "excludes",
     "gradient",
@@ -89,7 +94,8 @@ def within(boxes: Interval, eps: Any) -> Any:
     """Cε: True proves that all of the boxes (m, d) lie within `eps` of `boxes.hull().mid`."""
     if not isinstance(boxes, Interval) or len(boxes.shape) != 2 or 0 in boxes.shape:
         raise ValueError("boxes must be an Interval of shape (m, d), with at least one box.")
-    return boxes.hull().radius <= exact_float64(eps, "eps")
+    close = boxes.hull().radius <= exact_float64(eps, "eps")
+    return close & proofs_hold() if isinstance(close, jax.core.Tracer) else close
 
 
 def _gradient(foci: Foci, box: Interval) -> Interval:
@@ -118,7 +124,8 @@ def _apply(function: Callable[..., Any], box: Interval, points: Any, weights: An
     if box.shape[-1:] != (d,):
         raise ValueError(f"box must have shape (..., {d}) like the points, not {box.shape}.")
     box = Interval(box.lo, box.hi)
-    # A subnormal weight may compare equal to zero, so its bits are read too.
+    # A subnormal weight may compare equal to zero, so its bits are read too. They must include
+    # the sign: the compiler turns a test of the other 63 back into that comparison.
     weightless = (weights == 0) & (weights.view(np.int64) <= 0)
     valid = [
         _checked(abs(points) <= LARGEST, "points", "at most 2**400 in size"),
@@ -135,7 +142,7 @@ def _apply(function: Callable[..., Any], box: Interval, points: Any, weights: An
             table = tabulate(points[None], points[None], weights[None])
             results = evaluate(function, table, np.zeros(boxes.shape[0], int), boxes)
     else:
-        sound = valid[0].all() & valid[1].all() & valid[2].reshape(-1, d).all(1)
+        sound = valid[0].all() & valid[1].all() & valid[2].reshape(-1, d).all(1) & proofs_hold()
         results = _traced(function, Foci(points.T, points.T, weights), boxes, sound)
     return jax.tree.map(lambda array: array.reshape(box.shape[:-1] + array.shape[1:]), results)
 
@@ -147,8 +154,7 @@ def _checked(valid: Any, name: str, rule: str) -> Any:
 
 
 def _traced(function: Callable[..., Any], foci: Foci, boxes: Interval, sound: Array) -> Any:
-    # Without the barrier, XLA could merge a constant focus with a constant in the caller's box.
-    foci, boxes = lax.optimization_barrier(jax.tree.map(jnp.asarray, (foci, boxes)))
+    foci, boxes = jax.tree.map(jnp.asarray, (foci, boxes))
 
     def guarded(row: tuple[Interval, Array]) -> Any:
         result = function(foci, row[0])
@@ -156,4 +162,4 @@ def _traced(function: Callable[..., Any], foci: Foci, boxes: Interval, sound: Ar
 
     if len(sound) <= (size := boxes_per_tile(len(foci.weights))):
         return jax.vmap(guarded)((boxes, sound))
-    return lax.map(guarded, (boxes, jnp.asarray(sound)), batch_size=size)
+    return lax.map(guarded, (boxes, sound), batch_size=size)

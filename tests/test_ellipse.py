@@ -10,8 +10,8 @@ import pytest
 import shapely
 
 import fermat_jax as fj
-from fermat_jax._solvers.ellipse import quadtree
-from fermat_jax._solvers.subdivision.history import Fate
+from fermat_jax._solvers.ellipse import convexity, quadtree
+from fermat_jax.soft import Fate
 from tests import ellipse_oracle as oracle
 
 TRIANGLE = [[0.0, 0.0], [4.0, 0.0], [0.0, 3.0]]
@@ -198,6 +198,23 @@ def test_running_out_of_boxes_leaves_true_bounds(monkeypatch):
     oracle.confirm(curve, TRIANGLE)
 
 
+@both_methods
+def test_a_sketch_that_the_proof_rejects_is_refused(method, monkeypatch):
+    monkeypatch.setattr(convexity, "circumscribed", lambda *_: None)
+    with pytest.raises(ValueError, match="too small or too thin"):
+        fj.ellipse(TRIANGLE, radius=9, method=method)
+
+
+def test_a_refinement_that_the_proof_rejects_leaves_the_sketch(monkeypatch):
+    prove = convexity.circumscribed
+    monkeypatch.setattr(
+        convexity, "circumscribed", lambda *a: prove(*a) if len(a[0]) < 100 else None
+    )
+    curve = fj.ellipse(TRIANGLE, radius=9, eps=1e-3)
+    assert not curve.certified
+    oracle.confirm(curve, TRIANGLE)
+
+
 def test_shapely_takes_the_inner_polygon():
     curve = fj.ellipse(TRIANGLE, radius=9, eps=1e-3)
     polygon = shapely.geometry.shape(curve)
@@ -241,7 +258,7 @@ def test_result_is_float64_whatever_the_flag_and_nothing_is_modified(x64):
         (TRIANGLE, {"radius": 9, "eps": [1, 2]}, "2 values for 1 curve"),
         (TRIANGLE, {"radius": 9, "eps": 5e-324}, "limit of 500,000 vertices"),
         (TRIANGLE, {"radius": 9, "eps": 1e-7, "method": "sub"}, "limit of 4,000,000 boxes"),
-        (TRIANGLE, {"radius": 9, "method": "esub"}, 'method must be "auto" or "sub"'),
+        (TRIANGLE, {"radius": 9, "method": "esub"}, "one of 'auto', 'sub', not 'esub'"),
         (TRIANGLE, {"radius": 9, "history": True}, 'needs method="sub"'),
         ([[0, 0, 0]], {"radius": 9}, "planar foci"),
         ([[0, 0], [np.nan, 1]], {"radius": 9}, "row 1"),

@@ -84,6 +84,28 @@ def test_a_constant_pad_is_not_merged_away(run):
     assert holds(result.lo, Fraction(0.7) + Fraction(0.1), result.hi)
 
 
+def test_the_callers_arithmetic_is_not_fused_into_an_operation(run):
+    a, b = np.random.default_rng(5).uniform(1, 2, (2, 64))
+    for difference in (
+        run(lambda a, b, c: Interval(a * b) - c, a, b, a * b),
+        run(lambda a, b, c: Interval(c) - a * b, a, b, a * b),
+        run(lambda a: Interval(a + 1e17) - 1e17, a),
+    ):
+        assert difference.contains(0).all()
+
+
+def test_a_hull_keeps_subnormal_ends(run):
+    hull = run(Interval.hull, Interval([-1e-310, 1e-311], [1e-312, 2e-310]))
+    assert -1e-300 < hull.lo <= -1e-310
+    assert 2e-310 <= hull.hi < 1e-300
+
+
+def test_the_result_of_a_compiled_function_is_worked_on_by_the_host():
+    with jax.enable_x64(True):
+        result = jax.jit(lambda x: x)(Interval([0.1]))
+    assert isinstance((result + 1).lo, np.ndarray)
+
+
 def test_relations():
     unit = Interval(0, 1)
     others = Interval([0.2, 0, 1, 2], [0.3, 0.5, 2, 3])

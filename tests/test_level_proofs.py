@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from fermat_jax._proof import polygons
+from fermat_jax._proof.level_balls import probe_in_balls
 from fermat_jax._proof.level_frame import Frame
 from fermat_jax._proof.sandwich import Probes, circumscribed, inscribed
 from fermat_jax._solvers.ellipse.level import Level
@@ -90,6 +91,13 @@ def test_probes_enclose_value_and_gradient_tightly_at_every_distance(k, in_balls
     reach = abs(places - frame.centre).sum(axis=1)
     assert (probes.upper - probes.lower < 1e-13 * frame.total * reach).all()
     assert (probes.drift < 1e-13 * frame.total).all()
+
+
+def test_a_ball_probe_at_the_only_focus_gives_a_level_cut():
+    frame = Frame.around(np.ones((1, 2)), np.ones(1), np.ones(2), 1.0)
+    probes = probe_in_balls(frame, 0.5, frame.points)
+    assert probes.lower[0] <= -0.5 <= probes.upper[0]
+    assert probes.gradient.tolist() == [[0, 0]]
 
 
 def unit_circle_cuts(drift=0.0):

@@ -139,15 +139,15 @@ def test_bad_requests_are_refused_by_name(ax, tmp_path):
         (lambda: plot.sequence(history, ax=ax), 'method="pseq"'),
         (lambda: plot.panels(37), "1 to 36 panels"),
         (lambda: plot.save(ax, tmp_path / "a.gif"), r"\.png, \.svg or \.pdf"),
-        (lambda: plot.save(ax, tmp_path / "absent" / "a.png"), "is not a directory"),
+        (lambda: plot.save(ax, tmp_path / "absent" / "a.png"), "there is no folder"),
     ]:
         with pytest.raises(ValueError, match=message):
             request()
 
 
 def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    with pytest.raises(ImportError, match=r"fermat_jax\[plot\]"):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ValueError, match=r"fermat_jax\[plot\]"):
         plot.panels(1)
 
 

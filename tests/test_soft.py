@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from fermat_jax import soft
+from fermat_jax._solvers.traced import trust
 from fermat_jax.soft import Interval
 from tests.conftest import CASES
 
@@ -189,6 +190,21 @@ def test_traced_input_out_of_range_proves_nothing():
     with jax.enable_x64(True):
         excluded = jax.jit(jax.vmap(soft.excludes, (None, 0, 0)))(boxes, points, weights)
     assert np.asarray(excluded).sum(1).tolist() == [2100, 0, 0, 0, 0]
+
+
+def test_a_trace_for_an_untrusted_device_proves_nothing(monkeypatch):
+    monkeypatch.setattr(trust, "trusted", lambda device: False)
+    with jax.enable_x64(True):
+        tests = jax.jit(lambda b: (soft.excludes(b, TRIANGLE), soft.within(b, 9.0)))
+        assert not any(map(np.any, tests(Interval([[5, 5]], [[6, 6]]))))
+
+
+def test_foci_that_the_caller_computes_under_jit_are_taken_as_rounded():
+    """Were the product fused into x − a, the focus would seem to be outside the box."""
+    points = np.random.default_rng(0).uniform(1, 2, (1, 2))
+    with jax.enable_x64(True):
+        excludes = jax.jit(lambda box, points, scale: soft.excludes(box, points * scale))
+        assert not excludes(Interval(points[0] * 1.1), points, 1.1)
 
 
 @pytest.mark.parametrize(

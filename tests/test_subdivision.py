@@ -11,13 +11,14 @@ from experiments.subdivision import disks, two_disks
 from fermat_jax._proof.focus_test import surplus
 from fermat_jax._proof.predicates import Pivot, gradient_excludes_beside
 from fermat_jax._solvers import subdivision
-from fermat_jax._solvers.subdivision import Fate, sub
+from fermat_jax._solvers.subdivision import sub
 from fermat_jax._solvers.subdivision.batch import Batch
 from fermat_jax._solvers.subdivision.frontier import Frontier
 from fermat_jax._solvers.subdivision.orientation import choose_frame
 from fermat_jax._solvers.subdivision.tiles import evaluate
-from fermat_jax.soft import Interval
+from fermat_jax.soft import Fate, Interval
 from tests.conftest import CASES
+from tests.judge import false_claims
 from tests.oracle import truth
 
 METHODS = ("sub", "esub", "pseq")
@@ -146,6 +147,18 @@ def test_random_instances_agree_with_the_oracle_through_the_front_door():
             assert answer.within(solution.point[i], solution.error[i])
             assert answer.value_between(*solution.value[i])
             assert (solution.focus[i] >= 0) == answer.at_focus
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_on_the_boundary_of_optimality_only_collinear_foci_tie(method):
+    """At the first focus, the others pull with exactly its weight."""
+    for points, weights, unique in [
+        ([[0, 0], [1, 0], [0, 1]], [5, 3, 4], True),
+        ([[0, 0], [1, 1], [2, 2], [0, 1]], [7, 3, 4, 0], False),
+    ]:
+        solution = fj.solve(points, weights, method=method)
+        assert (solution.certified, solution.unique) == (True, unique)
+        assert not false_claims(points, weights, solution)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -9,9 +9,10 @@ import numpy as np
 from fermat_jax._api.arrays import real_array
 from fermat_jax._api.curve import Ellipse
 from fermat_jax._api.inputs import single_instance
+from fermat_jax._api.options import one_of
 from fermat_jax._api.solve import solve
 from fermat_jax._arithmetic.host import SMALLEST
-from fermat_jax._arithmetic.selftest import proving_device
+from fermat_jax._arithmetic.settings import host_subnormals, kernel_settings
 from fermat_jax._proof.level_frame import Frame
 from fermat_jax._proof.polygons import area_bounds
 from fermat_jax._solvers.ellipse.level import Level, Unresolved
@@ -60,6 +61,7 @@ def ellipse(
 ) -> list[Ellipse]: ...
 
 
+@host_subnormals()
 def ellipse(
     points: Any,
     weights: Any = None,
@@ -92,8 +94,7 @@ def ellipse(
     >>> curve.certified, curve.area.round(2).tolist()  # 20π
     (True, [62.83, 62.83])
     """
-    if method not in tuple(_METHODS):
-        raise ValueError(f'method must be "auto" or "sub" for a k-ellipse, not {method!r}')
+    one_of("method", method, tuple(_METHODS))
     if history and method != "sub":
         raise ValueError('history=True needs method="sub": "auto" makes no subdivision')
     if (radius is None) == (excess is None):
@@ -107,8 +108,9 @@ def ellipse(
     sizes = stated.ravel().tolist()
     centre, optimum = _optimum(points, weights, min(sizes) if excess is None else np.inf)
     radii = sizes if excess is None else [_radius(size, optimum) for size in sizes]
-    frame = Frame.around(points, weights, centre, max(*radii, optimum))
-    with jax.enable_x64(True), jax.default_device(proving_device()):
+    # Every bound allows for underflow, whatever the caller has told NumPy to do about it.
+    with kernel_settings(), np.errstate(under="ignore"):
+        frame = Frame.around(points, weights, centre, max(*radii, optimum))
         levels = Level.several(frame, [max(r, 0.0) for r in radii])
         plans = [
             _planned(level, r, optimum, tolerance, method)
@@ -118,18 +120,17 @@ def ellipse(
             enclosures, record = by_subdivision(plans, history)
         else:
             enclosures, record = [by_convexity(*each) for each in plans], None
-
-    curves = [
-        _in_user_units(
-            frame,
-            enclosures[i],
-            radius=radii[i],
-            eps=tolerances[i] or frame.restore_bound(plans[i].eps, up=True),
-            excess=None if excess is None else sizes[i],
-            history=record,
-        )
-        for i in range(len(radii))
-    ]
+        curves = [
+            _in_user_units(
+                frame,
+                enclosures[i],
+                radius=radii[i],
+                eps=tolerances[i] or frame.restore_bound(plans[i].eps, up=True),
+                excess=None if excess is None else sizes[i],
+                history=record,
+            )
+            for i in range(len(radii))
+        ]
     return curves if stated.ndim else curves[0]
 
 
@@ -176,7 +177,7 @@ def _optimum(points: np.ndarray, weights: np.ndarray, radius: float) -> tuple[np
 
 def _value(points: np.ndarray, weights: np.ndarray, centre: np.ndarray) -> float:
     """An estimate of φ(centre), good to a few ulps. No proof rests on it."""
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", under="ignore"):
         value = float(np.sum(weights[weights > 0] * np.hypot(*(points[weights > 0] - centre).T)))
     if value == np.inf:
         raise ValueError("the Fermat radius overflows float64; scale the foci or weights down")

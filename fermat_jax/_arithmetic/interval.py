@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from fermat_jax._arithmetic.rounding import SLOW, TINY, above, below, gamma
+from fermat_jax._arithmetic.settings import kernel_settings
+from fermat_jax._arithmetic.sums import settled
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -18,25 +20,29 @@ _NORMAL = 2.0**-1021
 
 
 def in_float64(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Run with JAX's float64 on, and NumPy silent about the infinities that bounds may hold."""
+    """Run under `kernel_settings`, with NumPy silent about the infinities that bounds may hold."""
 
     @wraps(function)
     def wrapped(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        with jax.enable_x64(True), np.errstate(all="ignore"):
+        with kernel_settings(), np.errstate(all="ignore"):
             return function(*args, **kwargs)
 
     return wrapped
 
 
 def exact_float64(value: Any, name: str) -> Any:
-    """`value` as a float64 array of exactly the same numbers; a NumPy one unless it is traced."""
+    """`value` as a float64 array of exactly the same numbers; a NumPy one unless it is traced.
+
+    A traced value is stored. Otherwise the compiler could fuse the caller's last product or
+    constant into the next sum, which would then enclose some other number's result.
+    """
     if isinstance(value, jax.core.Tracer):
         if value.dtype != np.float64:
             raise ValueError(
                 f"{name} is traced as {value.dtype}, so JAX may already have rounded it. Pass "
                 "float64, and call the transformed function inside `with jax.enable_x64(True):`."
             )
-        return value
+        return jnp.where(jnp.isnan(value), np.nan, settled(value))
     given = np.asarray(value)
     if given.dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold real numbers, not {given.dtype}.")
@@ -55,6 +61,8 @@ class Interval:
     Every operation returns intervals that contain its exact result for all operands within the
     given ones. Ends may be infinite, and an undefined result is the whole line. A plain number is
     taken as the binary number that it is. Operations broadcast, and work under `jit` and `vmap`.
+    There the device must pass `fermat check`, and `mid` and `magnitude` may read a subnormal end
+    as zero. Anything that is not traced is computed on the host.
 
     >>> third = 1 / Interval(3.0)
     >>> bool(third.lo < 1 / 3 < third.hi), bool(third.width < 1e-14)
@@ -88,12 +96,12 @@ class Interval:
     @property
     def lo(self) -> Any:
         """The lower ends."""
-        return _unrounded(self._lo)
+        return _read(self._lo)
 
     @property
     def hi(self) -> Any:
         """The upper ends."""
-        return _unrounded(self._hi)
+        return _read(self._hi)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -122,7 +130,7 @@ class Interval:
     @in_float64
     def radius(self) -> Any:
         """For boxes: an upper bound of the distance from `mid` to the farthest corner."""
-        return (self - self.mid).norm().hi
+        return (self - exactly(self.mid)).norm().hi
 
     def __repr__(self) -> str:
         return f"Interval({self._lo!r}, {self._hi!r})"
@@ -209,8 +217,12 @@ class Interval:
     @in_float64
     def hull(self) -> "Interval":
         """The least intervals that contain all those along the first axis."""
-        # XLA's minimum and maximum may drop NaN.
-        return ends(self.lo.min(0), self.hi.max(0)).only_if((self.lo <= self.hi).all(0))
+        lo, hi = self.lo.min(0), self.hi.max(0)
+        # XLA's minimum and maximum may flush a subnormal number, and drop NaN.
+        if _namespace(lo, hi) is jnp:
+            lo = jnp.where(abs(lo) < _NORMAL, -_NORMAL, lo)
+            hi = jnp.where(abs(hi) < _NORMAL, _NORMAL, hi)
+        return ends(lo, hi).only_if((self.lo <= self.hi).all(0))
 
     @in_float64
     def contains(self, other: Any) -> Any:
@@ -236,6 +248,11 @@ def ends(lo: Any, hi: Any) -> Interval:
     return Interval.tree_unflatten(None, (lo, hi))
 
 
+def exactly(number: Any) -> Interval:
+    """The intervals of no width at float64 numbers that are known to have one value, unchecked."""
+    return ends(number, number)
+
+
 def outward(lo: Any, hi: Any, units: float = 1) -> Interval:
     """The intervals whose true ends are within `units` units of these. NaN is unbounded."""
     xp = _namespace(lo, hi)
@@ -251,30 +268,20 @@ def product_range(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
     return least, xp.maximum(xp.maximum(p, q), xp.maximum(r, s))
 
 
-def rescaled(interval: Interval, exponent: np.ndarray) -> Interval:
-    """`interval`·2^exponent on the host, tight even among subnormal numbers.
-
-    `ldexp` is exact, or correctly rounded where it underflows or overflows.
-    """
-    with np.errstate(over="ignore", under="ignore"):
-        lo, hi = np.ldexp(interval.lo, exponent), np.ldexp(interval.hi, exponent)
-        return ends(np.nextafter(lo, -np.inf), np.nextafter(hi, np.inf))
-
-
 def _interval(value: Any) -> Interval:
-    if isinstance(value, Interval):
-        return value
-    number = exact_float64(value, "An operand")
-    return ends(number, number)
+    return value if isinstance(value, Interval) else exactly(exact_float64(value, "An operand"))
 
 
-def _unrounded(end: Any) -> Any:
+def _read(end: Any) -> Any:
+    """An end, on the host unless it is traced: the device that holds it may not be trusted."""
     if end.dtype != np.float64:
         raise ValueError(
             f"JAX has rounded an Interval to {end.dtype}. Call the transformed function inside "
             "`with jax.enable_x64(True):`."
         )
-    return end
+    if isinstance(end, np.ndarray | np.generic | jax.core.Tracer):
+        return end
+    return np.asarray(end)
 
 
 def _namespace(*arrays: Any) -> Any:

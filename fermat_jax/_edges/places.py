@@ -47,7 +47,7 @@ class GeoSolution(_Projected):
         point = np.where(np.expand_dims(solution.focus >= 0, -1), exact, point)
         ends = chart.to_degrees(solution.ends, instances[..., None])
         ends = np.where(np.expand_dims(solution.unique, (-1, -2)), point[..., None, :], ends)
-        names = np.array([chart.projection.name(i) for i in instances.flat], object)
+        names = np.fromiter(map(chart.projection.name, range(instances.size)), np.object_)
         return cls(
             point, ends, names.reshape(shape)[()], chart.distortion.reshape(shape)[()], solution
         )

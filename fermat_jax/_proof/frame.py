@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fermat_jax._arithmetic.interval import Interval, ends, in_float64, outward, rescaled
-from fermat_jax._arithmetic.rounding import TINY, above, gamma
+from fermat_jax._arithmetic.host import length_above, scale_up
+from fermat_jax._arithmetic.interval import Interval, in_float64, outward
+from fermat_jax._arithmetic.rounding import above, gamma
 
 
 class Frame(NamedTuple):
@@ -42,7 +43,8 @@ class Frame(NamedTuple):
         """Boxes that hold the images of points (n, k, d)."""
         offsets = np.ldexp(points - self.origin[:, None], -self.exponent[:, None, None])
         images = offsets @ self.axes
-        slack = (self.drift[:, None] * _length(offsets))[..., None] + TINY
+        # The floor of `above` covers what the scaling and the products lose to underflow.
+        slack = above(self.drift[:, None] * length_above(offsets))[..., None]
         return outward(images - slack, images + slack)
 
     @in_float64
@@ -57,12 +59,6 @@ class Frame(NamedTuple):
         point = self.origin + offset
         twice = np.minimum(np.spacing(abs(point)), 2 * abs(offset))
         written = np.ldexp(twice, -exponent - 1) + np.ldexp(1.0, -1075 - exponent)
-        error = above(boxes.radius + self.drift * _length(mid) + _length(written), 4)
-        error = rescaled(ends(error, error), self.exponent).hi
+        error = above(boxes.radius + self.drift * length_above(mid) + length_above(written), 4)
+        error = scale_up(error, self.exponent)
         return point, np.where(np.isfinite(point).all(-1), error, np.inf)
-
-
-def _length(vectors: np.ndarray) -> np.ndarray:
-    """An upper bound of the length, with room for one product. Squares may underflow."""
-    squares = np.einsum("...j,...j->...", vectors, vectors)
-    return above(np.sqrt(squares + TINY), vectors.shape[-1] + 4)

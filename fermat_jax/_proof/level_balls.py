@@ -1,10 +1,11 @@
 """φ − r and its gradient in ball arithmetic: slow, and all but exact."""
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 
 from fermat_jax._arithmetic.rounding import above, below
-from fermat_jax._proof.level_frame import SMOOTHING, Frame
+from fermat_jax._proof.balls import BallFoci, Survey, float_above, float_below, precision
+from fermat_jax._proof.level_frame import Frame
 from fermat_jax._proof.sandwich import Probes
 
 _BITS = 256
@@ -12,17 +13,23 @@ _BITS = 256
 
 def centre_levels(frame: Frame, radii: list[float]) -> np.ndarray:
     """Lower and upper bounds of φ(centre) − r, one row for each radius."""
-    with ctx.workprec(_BITS):
-        value = _evaluate(_balls(frame), frame.centre)[0]
+    with precision(_BITS):
+        value = Survey(BallFoci(frame.points, frame.weights), frame.centre.tolist()).value
         return np.array([_ends(value - radius) for radius in radii])
 
 
 def probe_in_balls(frame: Frame, radius: float, points: np.ndarray) -> Probes:
-    """Probes whose only loss is the final rounding to float64."""
-    with ctx.workprec(_BITS):
-        foci = _balls(frame)
-        results = (_evaluate(foci, point) for point in points)
-        ends = np.array([[_ends(phi - radius), _ends(gx), _ends(gy)] for phi, gx, gy in results])
+    """Probes whose only loss is the final rounding to float64.
+
+    At a focus, the gradient of the others is a subgradient, which is all that a cut needs. What
+    scaling lost to underflow is within the floor, but for weights, whose loss moves the gradient
+    by less than the floor of `above`.
+    """
+    foci = BallFoci(frame.points, frame.weights)
+    with precision(_BITS):
+        surveys = (Survey(foci, point) for point in points.tolist())
+        balls = ([at.value - radius, *(at.gradient or [arb(), arb()])] for at in surveys)
+        ends = np.array([list(map(_ends, row)) for row in balls])
     low, high = ends[..., 0], ends[..., 1]
     return Probes(
         point=points,
@@ -33,22 +40,5 @@ def probe_in_balls(frame: Frame, radius: float, points: np.ndarray) -> Probes:
     )
 
 
-def _balls(frame: Frame) -> list[tuple[arb, ...]]:
-    return [tuple(map(arb, row)) for row in np.c_[frame.points, frame.weights].tolist()]
-
-
-def _evaluate(foci: list[tuple[arb, ...]], point: np.ndarray) -> tuple[arb, arb, arb]:
-    """The smoothed φ and its gradient."""
-    x, y, smoothing = arb(point[0]), arb(point[1]), arb(SMOOTHING**2)
-    value = gx = gy = arb(0)
-    for ax, ay, weight in foci:
-        dx, dy = x - ax, y - ay
-        distance = (dx * dx + dy * dy + smoothing).sqrt()
-        pull = weight / distance
-        value, gx, gy = value + weight * distance, gx + pull * dx, gy + pull * dy
-    return value, gx, gy
-
-
 def _ends(ball: arb) -> tuple[float, float]:
-    """Floats round a ball. Conversion errs by less than an ulp, which is two units."""
-    return below(float(ball.lower()), 2), above(float(ball.upper()), 2)
+    return float_below(ball), float_above(ball)

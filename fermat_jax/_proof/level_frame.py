@@ -9,8 +9,8 @@ import numpy as np
 from fermat_jax._arithmetic.host import scale_down, scale_up
 from fermat_jax._arithmetic.rounding import above
 
-# Distances are taken as √(‖x − a‖² + μ²) with this μ. That keeps φ convex, makes it smooth at the
-# foci, and raises it by at most Wμ.
+# Float64 probes take distances as √(‖x − a‖² + μ²) with this μ. That keeps φ convex, makes it
+# smooth at the foci, and raises it by at most Wμ.
 SMOOTHING = 2.0**-400
 
 

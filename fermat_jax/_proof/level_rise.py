@@ -5,7 +5,8 @@ With ρ(x) = √(‖x − a‖² + μ²) and h = x − c, each focus a contribut
     ρ(x) − ρ(c) = h·s,    s = ((x − a) + (c − a)) / (ρ(x) + ρ(c)),    ‖s‖ ≤ 1.
 
 So φ(x) − φ(c) errs in proportion to W‖h‖, not to φ, and a small curve is as sharp as a large one.
-φ(c) − r is enclosed once, in ball arithmetic.
+φ(c) − r is enclosed once, in ball arithmetic and without μ. Smoothing adds between 0 and Wμ at
+each of x and c, so it moves their difference by at most Wμ, which the frame's floor covers.
 """
 
 import jax

@@ -12,16 +12,18 @@ Where B may hold a focus, □∇²φ(B) is unbounded and so is N(B).
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from fermat_jax._arithmetic.interval import Interval, ends
+from fermat_jax._arithmetic.interval import Interval, ends, exactly
+from fermat_jax._arithmetic.sums import settled
 from fermat_jax._proof.soft_functions import Foci, hessian, pull
 
 
 def newton(foci: Foci, box: Interval) -> Interval:
     """□N(B): Moore and Nickel's operator in the plane, and Krawczyk's in other dimensions."""
-    mid = box.mid
-    slope = pull(foci, ends(mid, mid)).gradient
+    mid = exactly(box.mid)
+    slope = pull(foci, mid).gradient
     curvature = hessian(foci, box)
     if box.shape == (2,):
         return mid - _moore_nickel_step(curvature, slope)
@@ -41,8 +43,9 @@ def _krawczyk_step(curvature: Interval, slope: Interval, offsets: Interval) -> I
     If this maps B into its interior, |I − C·J| shrinks the positive vector of B's widths. Its
     spectral radius is then below one, which makes C and J invertible.
     """
-    inverse = _rough_inverse(curvature.mid)
-    residual = jnp.eye(len(inverse)) - (curvature[None] * inverse[:, :, None]).sum(1)
+    # Every use must see the same C.
+    inverse = exactly(settled(_rough_inverse(curvature.mid)))
+    residual = np.eye(slope.shape[0]) - (curvature[None] * inverse[:, :, None]).sum(1)
     return (slope[None] * inverse - residual * offsets[None]).sum()
 
 
@@ -54,6 +57,4 @@ def _rough_inverse(matrix: Array) -> Array:
         pivot = (rows[j] / rows[j, j])[None]
         return jnp.where(jnp.arange(d)[:, None] == j, pivot, rows - rows[:, j, None] * pivot)
 
-    # Every use must see the same C. A loop's result is stored, whereas the compiler may copy
-    # straight-line code into each use and round the copies differently.
     return lax.fori_loop(0, d, eliminate, jnp.concatenate([matrix, jnp.eye(d)], axis=1))[:, d:]

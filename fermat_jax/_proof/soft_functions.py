@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from fermat_jax._arithmetic.interval import Interval, ends, outward, product_range
+from fermat_jax._arithmetic.interval import Interval, ends, exactly, outward, product_range
 from fermat_jax._arithmetic.rounding import SLOW, above, gamma
 from fermat_jax._arithmetic.sums import blocked, depth
 
@@ -150,7 +150,7 @@ def value(foci: Foci, box: Interval) -> Interval:
     def terms(offsets: _Offsets, weights: Array) -> list[Array]:
         return [weights, *(weights * end for end in offsets.distance())]
 
-    (total, lo, hi), additions = _sums(terms, foci, ends(box.mid, box.mid))
+    (total, lo, hi), additions = _sums(terms, foci, exactly(box.mid))
     centre = _widened(lo, hi, _distance_units(len(foci.lo)) + 1 + additions, hi, total)
     lipschitz = jnp.minimum(above(total, additions), pull(foci, box).norm.hi)
     change = above(lipschitz * box.radius)

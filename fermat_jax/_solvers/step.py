@@ -82,7 +82,7 @@ def central_focus(foci: Foci, omit: bool, dtype: jnp.dtype) -> Array:
         )
     # Reversing the bits' order reverses the numbers'. Overflow and NaN rank last of the living.
     last = bits(jnp.array(jnp.finfo(dtype).max, dtype))
-    score = jnp.where(w > 0, last - jnp.minimum(bits(abs(square)), last - 2 * k), 0)
+    score = jnp.where(w > 0, last - jnp.minimum(bits(jnp.abs(square)), last - 2 * k), 0)
     index = lax.broadcasted_iota(jnp.int32, (1, k), 1)
     # The second result keeps the reduction variadic, and so fused with its operands.
     _, (key, best) = together(([], [ranked(score, index, k), score]))

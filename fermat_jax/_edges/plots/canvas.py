@@ -1,13 +1,16 @@
 """Figures, axes and legends, and writing them to files. matplotlib is imported on first use."""
 
+import io
 import math
 import os
-import tempfile
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from fermat_jax._edges.files.atomic import check_writable, write_atomically
+from fermat_jax._edges.files.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,11 +29,9 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def matplotlib(module: str = "") -> Any:
-    """A module of matplotlib, or an ImportError that says how to get it."""
-    try:
-        return import_module(f"matplotlib.{module}".rstrip("."))
-    except ImportError as error:
-        raise ImportError("Plots need matplotlib: pip install 'fermat_jax[plot]'") from error
+    """matplotlib, or one of its modules."""
+    package = require("matplotlib", "plot", "Drawing")
+    return import_module(f"matplotlib.{module}") if module else package
 
 
 def panels(count: int = 1) -> list["Axes"]:
@@ -95,19 +96,16 @@ def picture_format(path: str | os.PathLike[str]) -> str:
     kind = path.suffix.lower().lstrip(".")
     if kind not in _METADATA:
         raise ValueError(f"cannot write a picture to {path}: end its name in .png, .svg or .pdf")
-    if not path.parent.is_dir():
-        raise ValueError(f"cannot write a picture to {path}: {path.parent} is not a directory")
+    check_writable(path)
     matplotlib()
     return kind
 
 
 def save(picture: "Axes | Figure", path: str | os.PathLike[str], *, dpi: float = 200) -> None:
     """Write a figure, or the figure of some axes, as PNG, SVG or PDF: whole or not at all."""
-    kind, target = picture_format(path), Path(path).resolve()
+    kind, draft = picture_format(path), io.BytesIO()
     figure: Any = picture.figure
     # TrueType fonts, because publishers refuse matplotlib's default of Type 3.
-    style = matplotlib().rc_context({"pdf.fonttype": 42, "svg.hashsalt": "fermat_jax"})
-    with style, tempfile.TemporaryDirectory(dir=target.parent, prefix=".fermat-") as folder:
-        draft = Path(folder, target.name)
+    with matplotlib().rc_context({"pdf.fonttype": 42, "svg.hashsalt": "fermat_jax"}):
         figure.savefig(draft, format=kind, dpi=dpi, metadata=_METADATA[kind], bbox_inches="tight")
-        draft.replace(target)
+    write_atomically(Path(path), draft.getvalue())

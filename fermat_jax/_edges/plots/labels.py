@@ -60,13 +60,14 @@ def _fixed_costs(
     trail = np.concatenate([marks, *(line[:: 1 + len(line) // 1000] for line in lines)])
     dots = np.r_[spots, marks]
     sizes = np.r_[radii, np.full(len(marks), _MARK_RADIUS)]
+    frame = np.array([ax.bbox.extents]) * scale
     costs = np.empty(places.shape[:2])
     for row, options in enumerate(places):
         low, high = options[:, None, :2], options[:, None, 2:]
         clearances = np.hypot(*(np.clip(dots, low, high) - dots).T).T - sizes
         crowding = np.delete(np.maximum(_BERTH - clearances, 0), row, axis=1).sum(axis=1)
         crossed = ((low < trail) & (trail < high)).all(axis=2).any(axis=1)
-        outside = (high - low).prod(axis=2)[:, 0] - _overlap(options, ax.bbox.extents[None] * scale)
+        outside = (high - low).prod(axis=2)[:, 0] - _overlap(options, frame)
         costs[row] = 10 * crowding + 6 * crossed + outside + 0.4 * np.arange(len(_SIDES))
     return costs
 

@@ -46,7 +46,8 @@ def foci(
     crowd = len(points) > _CROWD
     ax = axes(ax)
     ax.scatter(
-        *points.T,
+        points[:, 0],
+        points[:, 1],
         s=areas,
         color=palette.GREY if weighted else palette.INK,
         edgecolors=palette.INK,

@@ -71,7 +71,7 @@ def _require_history(history: object) -> None:
 
 def _unsplit(history: History, rows: np.ndarray) -> np.ndarray:
     """The rows whose first child, one level down at the same corner, is not among them."""
-    x, y, level = *history.boxes.lo[rows].T, history.level[rows]
+    (x, y), level = history.boxes.lo[rows].T, history.level[rows]
     order = np.lexsort((level, y, x))
     steps = np.diff(np.c_[x, y, level][order], axis=0)
     return np.delete(rows, order[:-1][(steps == (0, 0, 1)).all(axis=1)])

@@ -32,7 +32,7 @@ def draw(
     """
     ax = axes(ax)
     curves = [curves] if isinstance(curves, Ellipse) else list(curves)
-    results = [*curves] if solution is None else [*curves, solution]
+    results: list[Ellipse | Solution] = [*curves] if solution is None else [*curves, solution]
     for history in {id(result.history): result.history for result in results}.values():
         if isinstance(history, History):
             (sequence if len(history.iterates) else subdivision)(history, ax=ax)

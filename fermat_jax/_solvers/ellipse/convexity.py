@@ -11,8 +11,9 @@ from fermat_jax._arithmetic.rounding import gamma
 from fermat_jax._proof.polygons import area_bounds, convex_hull, following
 from fermat_jax._proof.sandwich import Probes, circumscribed, inscribed
 from fermat_jax._solvers.ellipse.level import Level, Unresolved
-from fermat_jax._solvers.ellipse.measure import Enclosure, compass, diameter, gaps, lengths
+from fermat_jax._solvers.ellipse.measure import Enclosure, compass, diameter, gaps
 from fermat_jax._solvers.ellipse.shooting import shoot
+from fermat_jax._solvers.tolerance import length
 
 _SKETCH_GAP = 2.0**-8  # Of the diameter
 _PATIENCE = 5  # Rounds without progress, after which rounding is taken to be the obstacle
@@ -47,7 +48,7 @@ class Sandwich:
 
 
 def sketch(level: Level) -> Sandwich:
-    """A sandwich of a few dozen vertices, which tells the curve's size and shape."""
+    """A proven sandwich of a few dozen vertices, which tells the curve's size and shape."""
     # φ(x) ≥ W‖x − c‖ − φ(c), so the curve is within 2r/W of c. From much farther out, gradients
     # point nearly away from c, and so their cuts close up.
     frame, distance = level.frame, 64 * level.radius / level.frame.total
@@ -56,7 +57,9 @@ def sketch(level: Level) -> Sandwich:
     far = frame.snap(frame.centre + distance * compass(16))
     inside, cuts = shoot(level, np.broadcast_to(frame.centre, far.shape), far, 0)
     sandwich = _assemble(level, inside, cuts.join(level.probe(far)), 2 * distance)
-    return tighten(level, sandwich, None)
+    sandwich = tighten(level, sandwich, None)
+    sandwich.enclosure()  # Whatever fails later can fall back on this.
+    return sandwich
 
 
 def tighten(level: Level, sandwich: Sandwich, eps: float | None) -> Sandwich:
@@ -75,9 +78,12 @@ def tighten(level: Level, sandwich: Sandwich, eps: float | None) -> Sandwich:
         edges = sandwich.edge[wide]
         middles = inner[edges] + (following(inner)[edges] - inner[edges]) / 2
         inside, cuts = shoot(level, middles, sandwich.chain[wide], (eps or 0) / 16)
-        sandwich = _assemble(
-            level, sandwich.inner.join(inside), sandwich.cuts.join(cuts), sandwich.reach
-        )
+        try:
+            sandwich = _assemble(
+                level, sandwich.inner.join(inside), sandwich.cuts.join(cuts), sandwich.reach
+            )
+        except Unresolved:
+            break
     return sandwich
 
 
@@ -88,7 +94,7 @@ def _assemble(level: Level, inside: Probes, cuts: Probes, reach: float) -> Sandw
     while True:
         rows, arms, blur = _intersect(level, cuts, reach)
         # The margins grow with the reach, so a much smaller outcome is worth another pass.
-        if not (farthest := lengths(arms).max()) < reach / 2:
+        if not (farthest := length(arms).max()) < reach / 2:
             break
         reach = 1.25 * farthest
     chain = level.frame.snap(level.frame.centre + arms)
@@ -103,8 +109,8 @@ def _intersect(level: Level, cuts: Probes, reach: float) -> tuple[np.ndarray, ..
     the corners. The line pole·(y − centre) = 1 is redundant unless its pole is a corner of the
     hull of all poles.
     """
-    offsets, slopes = cuts.point - level.frame.centre, lengths(cuts.gradient)
-    margins = (2 * cuts.drift + gamma(64) * slopes) * (lengths(offsets) + reach)
+    offsets, slopes = cuts.point - level.frame.centre, length(cuts.gradient)
+    margins = (2 * cuts.drift + gamma(64) * slopes) * (length(offsets) + reach)
     margins += gamma(16) * abs(cuts.lower) + abs(cuts.gradient) @ level.frame.spacing(reach)
     heights = (cuts.gradient * offsets).sum(axis=1) - cuts.lower + margins
     poles = cuts.gradient / heights[:, None]
@@ -112,7 +118,7 @@ def _intersect(level: Level, cuts: Probes, reach: float) -> tuple[np.ndarray, ..
     poles, previous = poles[rows], np.roll(poles[rows], 1, axis=0)
     normals = (poles - previous)[:, ::-1] * (1, -1)
     # Scaled to meet the farther of its two lines, a corner misses the other by a rounding only.
-    anchors = np.where((lengths(poles) < lengths(previous))[:, None], poles, previous)
+    anchors = np.where((length(poles) < length(previous))[:, None], poles, previous)
     divisors = (anchors * normals).sum(axis=1)
     if not (divisors > 0).all():
         raise Unresolved

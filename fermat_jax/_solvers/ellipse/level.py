@@ -6,6 +6,7 @@ from typing import Self
 import jax
 import numpy as np
 
+from fermat_jax._arithmetic.selftest import proving_device
 from fermat_jax._batching.capacity import capacity, pad
 from fermat_jax._proof.level_balls import centre_levels, probe_in_balls
 from fermat_jax._proof.level_frame import Frame
@@ -26,7 +27,7 @@ class Level:
     frame: Frame
     radius: float
     at_centre: np.ndarray  # (2,): bounds of φ − r there
-    table: jax.Array
+    table: jax.Array  # Committed to the proving device, so that the probes run there
     in_balls: bool = False
 
     @classmethod
@@ -34,7 +35,8 @@ class Level:
         """The levels at these radii, which are in the user's units."""
         radii = [frame.scale_value(radius) for radius in radii]
         table = foci_table(frame)
-        table = jax.device_put(pad(table, (len(table), capacity(table.shape[1], 32)), 0))
+        table = pad(table, (len(table), capacity(table.shape[1], 32)))
+        table = jax.device_put(table, proving_device())
         pairs = zip(radii, centre_levels(frame, radii), strict=True)
         return [cls(frame, radius, bounds, table) for radius, bounds in pairs]
 
@@ -50,6 +52,6 @@ class Level:
         tiles = (
             pad(points[start : start + size], (size,)) for start in range(0, len(points), size)
         )
-        sums = [rises(self.table, self.frame.centre, tile) for tile in tiles]
-        sums = np.concatenate([np.asarray(tile) for tile in sums])[: len(points)]
+        pending = [rises(self.table, self.frame.centre, tile) for tile in tiles]
+        sums = np.concatenate([np.asarray(tile) for tile in pending])[: len(points)]
         return enclose(self.frame, self.at_centre, points, sums, self.table.shape[1])

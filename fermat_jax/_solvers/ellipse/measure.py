@@ -26,11 +26,6 @@ class Enclosure(NamedTuple):
         return cls(inner, outer, float(gaps(outer, inner)[0].max()))
 
 
-def lengths(vectors: np.ndarray) -> np.ndarray:
-    """The Euclidean length of each row, as an estimate."""
-    return np.hypot(vectors[:, 0], vectors[:, 1])
-
-
 def compass(count: int) -> np.ndarray:
     """`count` unit vectors at equal angles."""
     angles = np.arange(count) * (2 * np.pi / count)

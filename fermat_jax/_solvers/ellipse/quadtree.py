@@ -14,11 +14,12 @@ from fermat_jax._proof.polygons import area_bounds, following
 from fermat_jax._proof.sandwich import inscribed
 from fermat_jax._proof.soft_functions import LIGHTEST
 from fermat_jax._solvers.ellipse.convexity import Sandwich, tighten
-from fermat_jax._solvers.ellipse.measure import Enclosure, diameter, gaps, lengths
+from fermat_jax._solvers.ellipse.measure import Enclosure, diameter, gaps
 from fermat_jax._solvers.ellipse.trace import Plan
 from fermat_jax._solvers.subdivision.frontier import Frontier
 from fermat_jax._solvers.subdivision.history import Fate, History, Recorder
 from fermat_jax._solvers.subdivision.tiles import evaluate, tabulate
+from fermat_jax._solvers.tolerance import length
 
 MAX_BOXES = 4_000_000
 # Boxes evaluated for each eps of the curve's length. Rounded curves take 7 to 10.
@@ -27,7 +28,7 @@ _BOXES_PER_STEP = 12
 
 def finest_by_subdivision(sandwich: Sandwich) -> float:
     """The least eps that is expected to need at most MAX_BOXES."""
-    perimeter = lengths(following(sandwich.inner.point) - sandwich.inner.point).sum()
+    perimeter = length(following(sandwich.inner.point) - sandwich.inner.point).sum()
     return _BOXES_PER_STEP * perimeter / MAX_BOXES
 
 
@@ -84,7 +85,7 @@ class _Curve:
         writable = (frame.snap(middles.point) == middles.point).all(axis=1)
         self.inner = inscribed(self.inner.join(middles[writable]))
 
-        radii = lengths(boxes.hi - boxes.lo) / 2
+        radii = length(boxes.hi - boxes.lo) / 2
         reach = 1.25 * radii
         if len(self.inner.point) < 3:
             reach[:] = np.inf

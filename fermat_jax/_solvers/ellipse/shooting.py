@@ -4,7 +4,7 @@ import numpy as np
 
 from fermat_jax._proof.sandwich import Probes
 from fermat_jax._solvers.ellipse.level import Level
-from fermat_jax._solvers.ellipse.measure import lengths
+from fermat_jax._solvers.tolerance import length
 
 _MAX_STEPS = 100
 
@@ -19,7 +19,7 @@ def shoot(
     rounding hides the crossing, the first probe returned may not be inside.
     """
     frame, spans = level.frame, ends - starts
-    allowed = np.minimum(tolerance / lengths(spans), 2.0**-5)
+    allowed = np.minimum(tolerance / length(spans), 2.0**-5)
     low, high, crossing = np.zeros(len(spans)), np.ones(len(spans)), np.full(len(spans), np.inf)
     # From a chord's middle to where the tangents meet, a parabola crosses halfway.
     rows, t = np.arange(len(spans)), (1 - allowed) / 2

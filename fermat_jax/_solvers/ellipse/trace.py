@@ -37,8 +37,11 @@ def finest_by_convexity(sandwich: Sandwich) -> float:
 
 
 def by_convexity(level: Level, sandwich: Sandwich, eps: float) -> Enclosure:
-    """The curve between chords and tangents."""
-    best = tighten(level, sandwich, eps).enclosure()
+    """The curve between chords and tangents. If the proof rejects the finer ones, the sketch's."""
+    try:
+        best = tighten(level, sandwich, eps).enclosure()
+    except Unresolved:
+        best = sandwich.enclosure()
     # More digits of φ help only where the coordinates themselves are fine enough.
     coarse = eps < 4 * _grid(level, sandwich)
     if best.error > eps and not coarse and _affordable(level, sandwich.vertices_needed(eps)):

@@ -1,6 +1,5 @@
 """The paper's algorithms, and the box frontier and smooth tree that they run on."""
 
 from fermat_jax._solvers.subdivision.driver import MAX_DIMENSION, solve
-from fermat_jax._solvers.subdivision.history import Fate, History
 
-__all__ = ["MAX_DIMENSION", "Fate", "History", "solve"]
+__all__ = ["MAX_DIMENSION", "solve"]

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fermat_jax._arithmetic.interval import Interval, ends, outward, rescaled
+from fermat_jax._arithmetic.host import scale_down, scale_up
+from fermat_jax._arithmetic.interval import Interval, ends, outward
 from fermat_jax._proof import soft_functions
 from fermat_jax._proof.focus_test import surplus
 from fermat_jax._proof.predicates import Pivot
@@ -121,8 +122,9 @@ class Batch:
     def bound_values(self) -> None:
         """The Fermat radius is a value of φ on the enclosure."""
         value = self.evaluate(soft_functions.value, np.arange(len(self.open)), self.enclosure)
-        value = rescaled(value, self.frame.exponent + self._weight_exponent)
-        self.outcome.value[:] = np.stack([np.maximum(value.lo, 0), value.hi], axis=1)
+        exponent = self.frame.exponent + self._weight_exponent
+        self.outcome.value[:, 0] = scale_down(value.lo, exponent)
+        self.outcome.value[:, 1] = scale_up(value.hi, exponent)
 
     def histories(self) -> list[History]:
         return self.recorder.histories(self.frame.origin, self.frame.axes, self.frame.exponent)

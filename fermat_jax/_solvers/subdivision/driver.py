@@ -18,7 +18,6 @@ MAX_DIMENSION = 4
 MAX_BOXES = 2**18
 """The default limit on the boxes of one instance in one round."""
 
-_METHODS = ("sub", "esub", "pseq")
 _CHUNK = 1024  # Instances at a time,
 _CHUNK_FOCI = 2**20  # or fewer, to hold about this many foci.
 
@@ -43,8 +42,6 @@ def solve(
     and `box` (n, 2, d) with the lower and upper corner. `progress(m)` hears of m more being done.
     """
     n, k, d = points.shape
-    if method not in _METHODS:
-        raise ValueError(f"method must be one of {_METHODS}, not {method!r}.")
     if d > MAX_DIMENSION:
         raise ValueError(
             f'method="{method}" works in up to {MAX_DIMENSION} dimensions, since the cost of '

@@ -4,6 +4,7 @@ import numpy as np
 
 from fermat_jax._arithmetic.interval import Interval, ends
 from fermat_jax._proof.frame import Frame
+from fermat_jax._solvers.tolerance import coordinate_median
 
 _FLAT = 2.0**-40  # A side this much shorter than the longest is little more than rounding.
 
@@ -15,19 +16,16 @@ def choose_frame(points: np.ndarray, weights: np.ndarray, pca: bool) -> Frame:
     origin is the weighted median of each coordinate, which no far outlier can drag from the answer.
     """
     n, _, d = points.shape
-    order = np.argsort(points, axis=1)
-    running = np.take_along_axis(weights[..., None], order, axis=1).cumsum(1)
-    middle = (2 * running >= running[:, -1:]).argmax(1)[:, None]
-    origin = np.take_along_axis(points, np.take_along_axis(order, middle, axis=1), axis=1)
-    offsets = points - origin
+    origin = coordinate_median(points, weights)
+    offsets = points - origin[:, None]
     exponent = np.frexp(abs(offsets).max((1, 2)))[1]
     axes = np.broadcast_to(np.eye(d), (n, d, d))
     if pca:
         offsets = np.ldexp(offsets, -exponent[:, None, None])
-        offsets -= (weights[:, None] @ offsets) / running[:, -1:]
+        offsets -= (weights[:, None] @ offsets) / weights.sum(1)[:, None, None]
         scatter = (weights[..., None] * offsets).transpose(0, 2, 1) @ offsets
         axes = np.linalg.eigh(scatter)[1][..., ::-1].copy()
-    return Frame.of(origin[:, 0], axes, exponent)
+    return Frame.of(origin, axes, exponent)
 
 
 def unflattened(boxes: Interval) -> Interval:

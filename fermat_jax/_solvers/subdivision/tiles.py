@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from fermat_jax._arithmetic.interval import in_float64
+from fermat_jax._arithmetic.selftest import proving_device
 from fermat_jax._batching.capacity import capacity, pad
 from fermat_jax._proof.soft_functions import Foci
 
@@ -20,21 +21,23 @@ _TABLE = 2**13  # Foci in the smallest table.
 
 @in_float64
 def tabulate(lo: np.ndarray, hi: np.ndarray, weights: np.ndarray) -> Foci:
-    """Put the foci of n instances on the device, padded to a capacity in both n and k.
+    """Put the foci of n instances on the proving device, padded to a capacity in both n and k.
 
-    `lo` and `hi` are `(n, k, d)`, and the same array for foci that are known exactly.
+    `lo` and `hi` are `(n, k, d)`, and the same array for foci that are known exactly. The table is
+    committed to that device, so whatever `evaluate` computes from it runs there.
     """
     n, k, d = lo.shape
     width = capacity(k, 32)
     rows = capacity(n, max(1, _TABLE // width), 4)
-    sides = (pad(side.transpose(0, 2, 1), (rows, d, width)) for side in (lo, hi))
-    return Foci(*map(jnp.asarray, (*sides, pad(weights, (rows, width)))))
+    low, high = (pad(side.transpose(0, 2, 1), (rows, d, width)) for side in (lo, hi))
+    return jax.device_put(Foci(low, high, pad(weights, (rows, width))), proving_device())
 
 
 @in_float64
 def reweighted(table: Foci, weights: np.ndarray) -> Foci:
     """The same table with other weights."""
-    return table._replace(weights=jnp.asarray(pad(weights, table.weights.shape)))
+    weights = pad(weights, table.weights.shape)
+    return table._replace(weights=jax.device_put(weights, table.weights.sharding))
 
 
 def boxes_per_tile(foci: int, tile: int = _TILE) -> int:
