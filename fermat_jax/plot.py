@@ -1,6 +1,6 @@
 """Pictures of foci, Fermat points, k-ellipses and the algorithms' progress.
 
-Drawing needs matplotlib: `pip install 'fermat_jax[plot]'`. Each function draws onto `ax`, or onto
+Drawing needs matplotlib, which the `plot` extra brings. Each function draws onto `ax`, or onto
 pyplot's current axes, keeps the scales equal and the legend up to date, and returns the axes.
 
     (ax,) = plot.panels(1)

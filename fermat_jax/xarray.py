@@ -1,10 +1,9 @@
-"""Cloud-free composites of xarray data, lazy on Dask: `pip install 'fermat_jax[xarray]'`."""
+"""Cloud-free composites of xarray data, lazy on Dask. Needs the `xarray` extra."""
 
-try:
-    import xarray  # noqa: F401
-except ImportError as error:
-    raise ImportError("fermat_jax.xarray needs xarray: pip install 'fermat_jax[xarray]'") from error
+from fermat_jax._edges.extras import require
 
-from fermat_jax._edges.composite.labelled import geomedian
+require("xarray", "xarray", __name__)
+
+from fermat_jax._edges.composite.labelled import geomedian  # noqa: E402
 
 __all__ = ["geomedian"]

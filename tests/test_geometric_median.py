@@ -145,6 +145,17 @@ def test_float64_input_with_x64_off_is_not_rounded_before_the_proof():
     assert 0 < abs(exact(x.item()) - Fraction(0.1)) <= exact(error.item()) < 2e-9
 
 
+def test_numbers_that_share_a_list_with_a_tracer_are_not_rounded():
+    def solved(w):
+        return fj.geometric_median([[0], [1]], [w, 1 + 1e-9], return_error=True)
+
+    x, error = jax.jit(solved)(1.0)
+    assert x.dtype == np.float32
+    assert abs(x[0] - 1) <= error < 1e-6
+    with jax.enable_x64(True), pytest.raises(ValueError, match="weights mixes int64"):
+        jax.jit(solved)(2**53 + 1)
+
+
 def test_integers_that_float64_rounds_prove_nothing(double):
     points = jnp.full((K, D), 2**60 + 1)
     assert fj.geometric_median(points, np.ones(K), return_error=True)[1] == np.inf

@@ -147,7 +147,7 @@ def test_bad_requests_are_refused_by_name(ax, tmp_path):
 
 def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ValueError, match=r"fermat_jax\[plot\]"):
+    with pytest.raises(ImportError, match=r"fermat_jax\[plot\]"):
         plot.panels(1)
 
 

@@ -1,11 +1,10 @@
 """The optax example: with 30% of the workers faulty, the mean fails and the median converges."""
 
-import runpy
-from pathlib import Path
+from examples.robust_training import main
 
 
 def test_the_median_converges_where_the_mean_fails(capsys):
-    runpy.run_path(Path(__file__).parents[1] / "examples/robust_training.py", run_name="__main__")
+    main()
     rows = [line.split() for line in capsys.readouterr().out.splitlines()[2:]]
     by_mean, by_median = ({row[0]: float(row[i]) for row in rows} for i in (1, 2))
     assert by_mean.pop("none") < 0.01

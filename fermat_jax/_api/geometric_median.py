@@ -102,7 +102,7 @@ def tree_median(
             _explain(*lax.stop_gradient((blocks, w)), omit)
         error = found.error
         for given in (*leaves, weights):
-            if jnp.issubdtype(given.dtype, jnp.integer) and given.dtype.itemsize == 8:
+            if _is_long(given.dtype):
                 rounded = abs(jnp.asarray(given, jnp.float64)) >= 2.0**53
                 error = jnp.where(rounded.any(), jnp.inf, error)
         for kind, block in zip(kinds.values(), differentiable(blocks, w, found)[0], strict=True):
@@ -118,11 +118,27 @@ def _array(given: Any, name: str) -> Any:
     if isinstance(given, list | tuple) and any(
         isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(given)
     ):
-        given = jnp.asarray(given)
+        given = _stacked(given, name)
     array = _gathered(given) if isinstance(given, Array) else real_array(given, name)
     if not any(jnp.issubdtype(array.dtype, kind) for kind in (*_FLOATS, jnp.integer, jnp.bool_)):
         raise ValueError(f"{name} must hold real numbers of 16 to 64 bits, not {array.dtype}")
     return array
+
+
+def _stacked(given: Any, name: str) -> Array:
+    """Nested lists with tracers in them. JAX's own promotion would round the other numbers."""
+    given = jax.tree.map(lambda leaf: _array(leaf, name), given)
+    dtypes = {leaf.dtype for leaf in jax.tree.leaves(given)}
+    for leaf in jax.tree.leaves(given):
+        if len(dtypes) > 1 and isinstance(leaf, Array) and _is_long(leaf.dtype):
+            raise ValueError(f"{name} mixes {leaf.dtype} with other types; convert it to float64")
+    with kernel_settings():
+        return jnp.asarray(given, dtypes.pop() if len(dtypes) == 1 else jnp.float64)
+
+
+def _is_long(dtype: Any) -> bool:
+    """Whether this is an integer type that float64 may round."""
+    return bool(jnp.issubdtype(dtype, jnp.integer) and dtype.itemsize == 8)
 
 
 def _gathered(array: Array) -> Array:

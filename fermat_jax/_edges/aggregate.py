@@ -8,6 +8,7 @@ from jax import Array
 
 from fermat_jax._api.geometric_median import MAX_ROUNDS, tree_median
 from fermat_jax._api.options import positive_count
+from fermat_jax._edges.extras import require
 
 if TYPE_CHECKING:
     import optax
@@ -34,11 +35,7 @@ def median_aggregate(*, max_rounds: int = MAX_ROUNDS) -> "optax.GradientTransfor
     Args:
         max_rounds: The most passes over the gradients in one step.
     """
-    try:
-        import optax
-    except ImportError as error:
-        message = "median_aggregate needs optax: pip install 'fermat_jax[optax]'"
-        raise ImportError(message) from error
+    optax = require("optax", "optax", "median_aggregate")
     max_rounds = positive_count("max_rounds", max_rounds)
 
     def init(params: Any) -> MedianState:

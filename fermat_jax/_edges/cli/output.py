@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import click
 
+from fermat_jax._edges.extras import require
 from fermat_jax._edges.files.atomic import check_writable, write_atomically
-from fermat_jax._edges.files.extras import require
 
 if TYPE_CHECKING:
     import polars as pl

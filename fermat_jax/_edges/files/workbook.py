@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fermat_jax._edges.files.extras import require
+from fermat_jax._edges.extras import require
 from fermat_jax._edges.files.header import Record, table_of
 from fermat_jax._edges.files.request import Request
 from fermat_jax._edges.files.spelling import is_number, unmistakable

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from fermat_jax._edges.files.extras import require
+from fermat_jax._edges.extras import require
 
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _SIGNED_NUMBER = r"^[+-][0-9]+(?:\.[0-9]+)?$"

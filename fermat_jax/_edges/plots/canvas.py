@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fermat_jax._edges.extras import require
 from fermat_jax._edges.files.atomic import check_writable, write_atomically
-from fermat_jax._edges.files.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

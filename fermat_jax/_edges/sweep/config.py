@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fermat_jax._api.solve import METHODS
-from fermat_jax._edges.files.extras import require
+from fermat_jax._edges.extras import require
 from fermat_jax._edges.names import plain
 from fermat_jax._edges.sweep import rules
 from fermat_jax._edges.sweep.cell import BASELINES, Cell

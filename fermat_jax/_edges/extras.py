@@ -8,7 +8,6 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import `module`, or say which extra brings it."""
     try:
         return import_module(module)
-    except ImportError:
-        raise ValueError(
-            f"{purpose} needs {module}. Install fermat_jax with its extra: fermat_jax[{extra}]"
-        ) from None
+    except ImportError as error:
+        remedy = f'Install fermat_jax[{extra}]; in a clone, pip install ".[{extra}]"'
+        raise ImportError(f"{purpose} needs {module}. {remedy}") from error
