@@ -6,8 +6,12 @@ from typing import Any
 
 import jax
 
-# Hoisting a slice of the foci out of a loop copies them, which costs more than a pass.
-_CPU: dict[str, Any] = {"xla_disable_hlo_passes": "while-loop-invariant-code-motion"}
+_CPU: dict[str, Any] = {
+    # Hoisting a slice of the foci out of a loop copies them, which costs more than a pass. And the
+    # host's threads already keep the cores busy, so splitting a loop only adds hand-overs.
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion,cpu-parallel-task-assigner",
+    "xla_cpu_prefer_vector_width": 512,
+}
 if jax.__version_info__ < (0, 11):
     # The older code generator compiles these kernels in half the time.
     _CPU["xla_cpu_use_fusion_emitters"] = False

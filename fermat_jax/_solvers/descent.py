@@ -20,7 +20,7 @@ from fermat_jax._solvers.search import search
 
 # Coordinates in a tile. On a CPU a bulk tile stays in cache through its rounds.
 _SMALL_TILE = 2**14
-_BULK_TILE = {"cpu": 2**18}
+_BULK_TILE = {"cpu": 2**20}
 _ACCELERATOR_TILE = 2**22
 _MOST_INSTANCES = 4096
 _SEARCH_ROUNDS = 16
