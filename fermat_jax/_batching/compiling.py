@@ -6,10 +6,12 @@ from typing import Any
 
 import jax
 
+_SKIPPED_PASSES = (
+    "while-loop-invariant-code-motion",  # Hoisting a slice of the foci out of a loop copies them.
+    "cpu-parallel-task-assigner",  # The host's threads keep the cores busy with fewer hand-overs.
+)
 _CPU: dict[str, Any] = {
-    # Hoisting a slice of the foci out of a loop copies them, which costs more than a pass. And the
-    # host's threads already keep the cores busy, so splitting a loop only adds hand-overs.
-    "xla_disable_hlo_passes": "while-loop-invariant-code-motion,cpu-parallel-task-assigner",
+    "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
     "xla_cpu_prefer_vector_width": 512,
 }
 if jax.__version_info__ < (0, 11):

@@ -10,7 +10,7 @@ Vectors have shape (d, n) for n instances, so that per-instance scalars broadcas
 """
 
 import operator
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -40,7 +40,7 @@ class Moments(NamedTuple):
     held: Array  # the weight at the anchor
     trace: Array  # C
     weight: Array  # Σ wᵢ
-    value: Array  # Σ wᵢrᵢ; not finite if a focus that is not omitted is invalid
+    value: Array  # Σ wᵢrᵢ; not finite if a focus is invalid, unless it is omitted or the anchor
     paired: Array  # Σ min(cᵢ, cⱼ)(1 − |uᵢ·uⱼ|) over disjoint pairs; zero in low dimension
     omitted: Array  # how many foci have a NaN
     nearest: Array  # max 1/rᵢ over the foci of positive weight
@@ -114,6 +114,7 @@ def _share(
         gone |= is_nan(w)
         w, square = jnp.where(gone, 0, w), jnp.where(gone, 0, square)
     inverse = jnp.where(same | (bits(w) == 0), 0, _inverse_length(square))
+    inverse = inverse if brief else _stored(inverse)
     # A negative weight is invalid, and a subnormal float32 one would be flushed as it is widened.
     faulty = bits(w) < 0
     if w.dtype != square.dtype:
@@ -136,34 +137,70 @@ def _difference(point: Array, anchor: Array, offset: Array) -> Array:
     return (anchor.astype(offset.dtype) - point.astype(offset.dtype)) + offset
 
 
+def _stored(x: Array) -> Array:
+    """End a sweep here on a CPU, which runs several short loops far faster than one long one.
+
+    XLA fuses across a barrier, but not across a loop. This one can only change a NaN's bits.
+    """
+
+    def through_loop(x: Array) -> Array:
+        return lax.while_loop(lambda x: bits(x[0, 0]) == -1, lambda x: x.at[0, 0].set(jnp.nan), x)
+
+    return lax.platform_dependent(x, cpu=through_loop, default=lambda x: x)
+
+
+def _sweep(
+    share: _Share, vector_terms: Callable[..., list[Array]] = lambda: [], *arrays: Array
+) -> tuple[list[Array], dict[str, Array]]:
+    """The sums over the foci of `vector_terms(*arrays)`, and the scalar sums."""
+    count, names = len(share.sums), [*share.sums, *share.maxima]
+
+    def terms(*all: Array) -> Terms:
+        return [*all[:count], *vector_terms(*all[len(names) :])], all[count : len(names)]
+
+    sums, maxima = blocked(terms, [*share.sums.values(), *share.maxima.values(), *arrays])
+    return sums[count:], dict(zip(names, sums[:count] + maxima, strict=True))
+
+
 def _narrow(
     points: Array, weights: Array, index: Array, site: Site, omit: bool, brief: bool, flat: bool
 ) -> dict[str, Array]:
-    """A single sweep, unrolled over the coordinates."""
+    """Sweeps along the foci, unrolled over the coordinates. A search fuses them into one."""
     _, k, d = points.shape
-    anchor, offset = site.anchor[..., None, None], site.offset[..., None, None]
     entries = [(i, j) for i in range(d) for j in range(i + 1) if not flat]
-    names: list[str] = []
 
-    def terms(w: Array, index: Array, *columns: Array) -> Terms:
-        apart = [_difference(columns[j], anchor[j], offset[j]) for j in range(d)]
-        same = reduce(operator.or_, (bits(columns[j]) ^ bits(anchor[j]) for j in range(d))) == 0
-        gone = reduce(operator.or_, map(is_nan, columns)) if omit else None
-        if gone is not None:
-            apart = [jnp.where(gone, 0, x) for x in apart]
-        square = reduce(operator.add, (x * x for x in apart))
-        inverse, c, sums, maxima = _share(square, same, gone, w, index, k, brief)
-        names[:] = [*sums, *maxima]
+    def split(points: Array, anchor: Array, offset: Array) -> list[Array]:
+        return [*(points[..., j] for j in range(d)), *anchor[..., None], *offset[..., None]]
+
+    def differences(parts: Sequence[Array]) -> list[Array]:
+        return [_difference(*parts[j::d]) for j in range(d)]
+
+    def vector_terms(inverse: Array, c: Array, *parts: Array) -> list[Array]:
+        apart = [jnp.where(inverse > 0, x, 0) if omit else x for x in differences(parts)]
         pulls = [c * x for x in apart]
         scaled = [x * (inverse * inverse) for x in apart]
-        matrix = [pulls[i] * scaled[j] for i, j in entries]
-        return [*pulls, *matrix, *sums.values()], [*maxima.values()]
+        return [*pulls, *(pulls[i] * scaled[j] for i, j in entries)]
 
-    sums, maxima = blocked(terms, [weights, index, *(points[..., j] for j in range(d))])
-    scalars = dict(zip(names, sums[d + len(entries) :] + maxima, strict=True))
+    given = points, site.anchor, site.offset
+    parts = split(*given)
+    same = reduce(operator.or_, (bits(parts[j]) ^ bits(parts[d + j]) for j in range(d))) == 0
+    gone = reduce(operator.or_, map(is_nan, parts[:d])) if omit else None
+    square = reduce(operator.add, (x * x for x in differences(parts)))
+    if not brief:
+        # The two flags travel as squares that no focus can have.
+        square = jnp.where(same, -1, square)
+        square = _stored(square if gone is None else jnp.where(gone, -2, square))
+        same, gone = square == -1, square == -2 if omit else None
+        parts = split(*lax.optimization_barrier(given))  # or XLA would store the differences too
+    share = _share(square, same, gone, weights, index, k, brief)
+    arrays = share.inverse, share.c, *parts
+    if brief:
+        sums, scalars = _sweep(share, vector_terms, *arrays)
+    else:
+        sums, scalars = blocked(lambda *all: (vector_terms(*all), []), arrays)[0], _sweep(share)[1]
     if flat:
-        return {"gradient": jnp.stack(sums[:d])} | scalars
-    entry = dict(zip(entries, sums[d:], strict=False))
+        return {"gradient": jnp.stack(sums)} | scalars
+    entry = dict(zip(entries, sums[d:], strict=True))
     matrix = [entry[max(i, j), min(i, j)] for i in range(d) for j in range(d)]
     rows = lax.concatenate(sums[:d] + matrix, 0).reshape(d + 1, d, -1)
     return {"gradient": rows[0], "bending": rows[1:]} | scalars
@@ -189,12 +226,13 @@ def _wide(
     gone = flags[1] > 0 if omit else None
     if gone is not None:
         along = jnp.where(gone, 0, along)
-    inverse, c, sums, maxima = _share(square, flags[0] == 0, gone, weights, index, k, brief)
+    share = _share(square, flags[0] == 0, gone, weights, index, k, brief)
+    inverse, c = share.inverse, share.c
     if not brief:
         # Each focus is paired with the next and with the last, and gives each pair half of c.
         cosine = cross[0] * inverse * jnp.roll(inverse, -1, axis=1)
         least = jnp.minimum(c, jnp.roll(c, -1, axis=1))
-        sums["paired"] = jnp.where(least > 0, least * (1 - abs(cosine)) / 2, 0)
+        share.sums["paired"] = jnp.where(least > 0, least * (1 - abs(cosine)) / 2, 0)
 
     def of_coordinate(point: Array, anchor: Array, offset: Array, c: Array, bend: Array) -> Terms:
         apart = _difference(point, anchor, offset)
@@ -206,11 +244,7 @@ def _wide(
     # The barrier stops XLA from storing the differences for both sweeps to share.
     again = lax.optimization_barrier((points, anchor, offset))
     (gradient, product), _ = blocked(of_coordinate, [*again, c[..., None], bend[..., None]], 1)
-    totals, largest = blocked(
-        lambda *all: (all[: len(sums)], all[len(sums) :]), [*sums.values(), *maxima.values()]
-    )
-    scalars = dict(zip([*sums, *maxima], totals + largest, strict=True))
-    return {"gradient": gradient.T, "bending": product.T} | scalars
+    return {"gradient": gradient.T, "bending": product.T} | _sweep(share)[1]
 
 
 def merge(parts: Iterable[Moments]) -> Moments:
