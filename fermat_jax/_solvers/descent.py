@@ -11,7 +11,6 @@ from fermat_jax._batching.capacity import capacity
 from fermat_jax._batching.compiling import compiled
 from fermat_jax._batching.tiles import float_type, ones_like_foci, tile
 from fermat_jax._proof.collinear import tied_partner
-from fermat_jax._proof.moments import is_narrow
 from fermat_jax._solvers import kernels
 from fermat_jax._solvers.host import record_tie
 from fermat_jax._solvers.kernels import STRIKES, Report, read_report
@@ -20,6 +19,7 @@ from fermat_jax._solvers.search import search
 
 # Coordinates in a tile. On a CPU a bulk tile stays in cache through its rounds.
 _SMALL_TILE = 2**14
+_LEFTOVER_TILE = 2**16
 _BULK_TILE = {"cpu": 2**20}
 _ACCELERATOR_TILE = 2**22
 _MOST_INSTANCES = 4096
@@ -28,26 +28,28 @@ _STAGE_ROUNDS = 6
 
 
 def record(out: Outcome, rows: np.ndarray, report: Report) -> None:
-    """Keep what `report` proves of the instances `rows` wherever it improves on `out`.
+    """Keep what `report` proves of the increasing `rows` wherever it improves on `out`.
 
     An instance that float64 has given up is marked `PRECISION_LIMIT`, until the host takes it.
     """
-    out.rounds[rows] += report.rounds.astype(int)
-    out.omitted[rows] = report.omitted
+    # Consecutive rows, the usual case, are written several times faster as a slice.
+    at: Any = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+    out.rounds[at] += report.rounds.astype(int)
+    out.omitted[at] = report.omitted
     done = (report.done > 0) & (report.error <= report.eps)
     stopped = np.where(
         report.strikes >= STRIKES, int(Status.PRECISION_LIMIT), int(Status.ROUND_LIMIT)
     )
-    out.status[rows] = np.where(done, int(Status.CERTIFIED), stopped)
-    better = done | (report.error < out.error[rows])
+    out.status[at] = np.where(done, int(Status.CERTIFIED), stopped)
+    better = done | (report.error < out.error[at])
     if not better.all():
-        rows, done = rows[better], done[better]
+        at, done = rows[better], done[better]
         report = Report(*(field[..., better] for field in report))
-    out.point[rows], out.error[rows] = report.point.T, report.error
-    out.value[rows, 0], out.value[rows, 1] = report.low, report.high
-    out.focus[rows] = np.where(report.at_anchor > 0, report.anchor, -1)
-    eps = out.eps[rows]
-    out.eps[rows] = np.where(done & np.isnan(eps), report.eps, eps)
+    out.point[at], out.error[at] = report.point.T, report.error
+    out.value[at, 0], out.value[at, 1] = report.low, report.high
+    out.focus[at] = np.where(report.at_anchor > 0, report.anchor, -1)
+    eps = out.eps[at]
+    out.eps[at] = np.where(done & np.isnan(eps), report.eps, eps)
 
 
 @dataclass
@@ -78,9 +80,7 @@ class Descent:
         if start is not None:
             self.state[0] = start
         alone = len(rows) == 1 and not bulk
-        # In high dimension the search leaves most instances a few rounds short.
-        many = bulk and not is_narrow(self.dimension)
-        size = 1 if alone else self._tile_size(8 * _SMALL_TILE if many else _SMALL_TILE)
+        size = 1 if alone else self._tile_size(_LEFTOVER_TILE if bulk else _SMALL_TILE)
         with jax.default_device(self.prover):
             if bulk:
                 rows = self._bulk(rows, limit)

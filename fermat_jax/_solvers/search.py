@@ -28,6 +28,8 @@ from fermat_jax._solvers.step import (
 _NEAR = 2e-3
 # Beyond the plane a pass without curvature is several times cheaper, and at first nearly as good.
 _WEISZFELD_ROUNDS = 2
+# The search ends when only one instance in so many is still far.
+_STRAGGLERS = 16
 
 
 def search(
@@ -63,16 +65,17 @@ def search(
         sums = moments(foci(), site, omit=False, brief=True, flat=flat)
         state = weiszfeld(state, sums) if flat else advance(state, sums, min(d, k - 1))
         far = norm(state.step) * sums.trace > (_NEAR if is_narrow(d) else _NEAR**2) * total
-        return reanchor(state, site.anchor, sums, moved(rival_of(given, sums))), far.sum(
-            dtype=jnp.int32
-        )
+        # So near the answer, the safeguard would take rounding noise for an overshoot.
+        state = state._replace(slope=jnp.where(far, state.slope, -jnp.inf))
+        rival = moved(rival_of(given, sums))
+        return reanchor(state, site.anchor, sums, rival), far.sum(dtype=jnp.int32)
 
     state = start = start_at(central_focus(foci(), False, jnp.dtype(jnp.float32)), d, jnp.float32)
     count = jnp.minimum(limit, _WEISZFELD_ROUNDS if d > 2 and is_narrow(d) else 0)
     if d > 2 and is_narrow(d):
         state = lax.fori_loop(0, count, lambda _, state: one_round(state, True)[0], state)
     count, state, _ = lax.while_loop(
-        lambda carry: (carry[0] < limit) & (carry[2] > n // 16),
+        lambda carry: (carry[0] < limit) & (carry[2] > n // _STRAGGLERS),
         lambda carry: (carry[0] + 1, *one_round(carry[1], False)),
         (count, state, jnp.int32(n)),
     )

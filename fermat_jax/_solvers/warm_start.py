@@ -24,7 +24,7 @@ from fermat_jax._solvers.tolerance import coordinate_median, length
 
 _SAMPLE = 2**16  # coordinates
 _GRAM_FOCI = 512
-_GRAM_TILE = 2**19
+_GRAM_TILE = 2**20
 _ROUNDS = 40
 _ONLY = np.zeros(1, int)
 
@@ -82,21 +82,20 @@ def _from_sample(share: Share, omit: bool, view: Callable[[Share], Share]) -> St
     return Start(share.start + int(rows[index]), anchor, x - anchor)
 
 
-@jax.jit
 def _centred(points: Array, centre: Array) -> Array:
-    apart = points[0].astype(jnp.float64) - points[0, centre].astype(jnp.float64)
-    return jnp.where(jnp.isfinite(apart), apart, 0)
+    return points[0].astype(jnp.float64) - points[0, centre].astype(jnp.float64)
 
 
 @jax.jit
-def _gram(points: Array, centre: Array) -> tuple[Array, Array]:
+def _gram(points: Array, centre: Array) -> Array:
+    """A focus that is not finite spoils only its own row and column."""
     apart = _centred(points, centre)
-    return apart @ apart.T, jnp.isfinite(points[0]).all(1)
+    return apart @ apart.T
 
 
 @jax.jit
 def _combination(points: Array, centre: Array, shares: Array) -> Array:
-    return shares @ _centred(points, centre)
+    return shares @ jnp.where(shares[:, None] > 0, _centred(points, centre), 0)
 
 
 def _from_gram(share: Share, omit: bool) -> Start | None:
@@ -121,9 +120,9 @@ def _from_gram(share: Share, omit: bool) -> Start | None:
 
         return in_threads(over, range(0, d, width))
 
-    gram, live = np.zeros((k, k)), foci.weights[0] > 0
-    for part, finite in sweep(_gram, centre):
-        gram, live = gram + part, live & finite
+    gram = sum(sweep(_gram, centre), np.zeros((k, k)))
+    live = (foci.weights[0] > 0) & np.isfinite(gram.diagonal())
+    gram = np.where(live & live[:, None], gram, 0)
     if not (live[centre] and np.isfinite(gram).all()):
         return None
     scale = np.sqrt(gram.diagonal())
