@@ -27,7 +27,7 @@ def test_this_machine_meets_every_assumption():
 
 
 def test_arithmetic_with_fewer_bits_is_found_out(monkeypatch):
-    def coarse(formula, *arrays):
+    def coarse(options, formula, *arrays):
         def drop_bits(x):
             return jax.lax.reduce_precision(x, 11, 44) if x.dtype == jnp.float64 else x
 

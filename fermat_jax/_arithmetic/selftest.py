@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from fermat_jax._arithmetic.rounding import SLOW, UNIT, above, below
-from fermat_jax._arithmetic.settings import kernel_settings
+from fermat_jax._arithmetic.settings import compiler_options, kernel_settings
 from fermat_jax._arithmetic.sums import BLOCK, blocked, depth
 
 # Platforms whose float64 is documented to be IEEE 754. Passing tests alone proves too little.
@@ -47,10 +47,15 @@ def check(device: Any = None) -> list[Finding]:
             "compiler flags", not fast, f"XLA_FLAGS {'turns on' if fast else 'has no'} fast-math"
         ),
     ]
+    # Proofs are compiled with our options, and inside a caller's `jit` with none.
+    runs = [partial(_run, {})]
+    if options := compiler_options(device.platform):
+        runs.append(partial(_run, options))
     with kernel_settings(), jax.default_device(device):
         for name, test in _TESTS.items():
             try:
-                findings.append(Finding(name, *test(np.random.default_rng(0))))
+                results = [test(np.random.default_rng(0), run) for run in runs]
+                findings.append(Finding(name, *min(results, key=lambda result: result[0])))
             except jax.errors.JaxRuntimeError as error:
                 findings.append(Finding(name, False, f"did not run: {error}"))
     return findings
@@ -90,11 +95,12 @@ def proving_device(device: Any = None) -> Any:
     return host
 
 
-Test = Callable[[np.random.Generator], tuple[bool, str]]
+Run = Callable[..., Any]
+Test = Callable[[np.random.Generator, Run], tuple[bool, str]]
 
 
-def _run(formula: Callable[..., Any], *arrays: np.ndarray) -> Any:
-    return jax.tree.map(np.asarray, jax.jit(formula)(*arrays))
+def _run(options: dict[str, Any], formula: Callable[..., Any], *arrays: np.ndarray) -> Any:
+    return jax.tree.map(np.asarray, jax.jit(formula, compiler_options=options)(*arrays))
 
 
 def _spread(rng: np.random.Generator, exponent: int = 300) -> np.ndarray:
@@ -109,10 +115,10 @@ def _accuracy(
 ) -> Test:
     """Test that formula^power is within power·budget units of `exact`."""
 
-    def test(rng: np.random.Generator) -> tuple[bool, str]:
+    def test(rng: np.random.Generator, run: Run) -> tuple[bool, str]:
         a = _spread(rng)
         b = a * _spread(rng, 30)
-        got = _run(formula, a, b)
+        got = run(formula, a, b)
         if not np.isfinite(got).all():
             return False, "a result is not finite"
         errors = (
@@ -125,32 +131,32 @@ def _accuracy(
     return test
 
 
-def _brackets(rng: np.random.Generator) -> tuple[bool, str]:
+def _brackets(rng: np.random.Generator, run: Run) -> tuple[bool, str]:
     a, y = _spread(rng, 5), _spread(rng, 5) * 2.0**-70
-    got = _run(lambda a, b, y: ((a - b) + y, (a + y) - a), a, a.copy(), y)
+    got = run(lambda a, b, y: ((a - b) + y, (a + y) - a), a, a.copy(), y)
     return np.array_equal(got[0], y) and not got[1].any(), "(a − b) + y is evaluated as written"
 
 
-def _blocks(rng: np.random.Generator) -> tuple[bool, str]:
+def _blocks(rng: np.random.Generator, run: Run) -> tuple[bool, str]:
     # Added to a running total, every small term is lost.
     terms = np.full(256 * BLOCK + 3, UNIT * 0.99)
     terms[0] = 1
-    got = _run(lambda x: blocked(lambda x: ([x, x * x], []), [x])[0][0], terms)
+    got = run(lambda x: blocked(lambda x: ([x, x * x], []), [x])[0][0], terms)
     error = abs(Fraction(got.item()) - 1 - (len(terms) - 1) * Fraction(terms[1])) / Fraction(UNIT)
     budget = depth(len(terms))
     return error <= budget, f"error {float(error):.0f} units in {len(terms)} terms; budget {budget}"
 
 
-def _underflow(rng: np.random.Generator) -> tuple[bool, str]:
+def _underflow(rng: np.random.Generator, run: Run) -> tuple[bool, str]:
     a, b = np.ldexp(_spread(rng, 40), -510), np.ldexp(_spread(rng, 40), -510)
-    low, got, high = _run(lambda a, b: (below(a * b), a * b, above(a * b)), a, b)
+    low, got, high = run(lambda a, b: (below(a * b), a * b, above(a * b)), a, b)
     exact = [Fraction(x) * Fraction(y) for x, y in zip(a.tolist(), b.tolist(), strict=True)]
     inside = all(p <= q <= r for p, q, r in zip(low.tolist(), exact, high.tolist(), strict=True))
     kept = "kept" if ((got > 0) & (got < 2.0**-1022)).any() else "flushed"
     return inside, f"subnormals are {kept}; outward rounding must enclose either way"
 
 
-def _nan(rng: np.random.Generator) -> tuple[bool, str]:
+def _nan(rng: np.random.Generator, run: Run) -> tuple[bool, str]:
     x = np.ones(2 * _SAMPLES)
     x[rng.integers(len(x))] = np.inf
 
@@ -158,15 +164,15 @@ def _nan(rng: np.random.Generator) -> tuple[bool, str]:
         total = blocked(lambda x: ([x * zero, x], []), [x])[0][0]
         return total, total < jnp.inf, total >= 0, jnp.maximum(total, 0), jnp.minimum(total, 0)
 
-    total, less, more, *ends = _run(formula, x, np.zeros(()))
+    total, less, more, *ends = run(formula, x, np.zeros(()))
     holds = np.isnan([total, *ends]).all() and not less and not more
     return bool(holds), "0·∞ is NaN, which survives sums and fails every comparison"
 
 
-def _bits(rng: np.random.Generator) -> tuple[bool, str]:
+def _bits(rng: np.random.Generator, run: Run) -> tuple[bool, str]:
     single = rng.standard_normal(_SAMPLES).astype(np.float32)
     tiny = np.arange(_SAMPLES) * 2.0**-1074
-    wide, zero = _run(
+    wide, zero = run(
         lambda x, y: (x.astype(jnp.float64), lax.bitcast_convert_type(y, jnp.int64) == 0),
         single,
         tiny,
@@ -175,7 +181,7 @@ def _bits(rng: np.random.Generator) -> tuple[bool, str]:
     return bool(holds), "float32 widens exactly, and subnormals keep their bits"
 
 
-def _host(rng: np.random.Generator) -> tuple[bool, str]:
+def _host(rng: np.random.Generator, run: Run) -> tuple[bool, str]:
     with np.errstate(under="ignore"):
         tiny = np.full(64, 2.0**-1022) / 4
     return bool((tiny * 4 == 2.0**-1022).all()), "NumPy on the host keeps subnormals"

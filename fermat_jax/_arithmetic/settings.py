@@ -4,8 +4,28 @@ import ctypes
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import jax
+
+_SKIPPED_PASSES = (
+    "while-loop-invariant-code-motion",  # Hoisting a slice of the foci out of a loop copies them.
+    "cpu-parallel-task-assigner",  # The host's threads keep the cores busy with fewer hand-overs.
+)
+
+
+def compiler_options(platform: str) -> dict[str, Any]:
+    """For kernels that the host calls. JAX refuses them inside another `jit`."""
+    if platform != "cpu":
+        return {}
+    options = {
+        "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
+        "xla_cpu_prefer_vector_width": 512,
+    }
+    if jax.__version_info__ < (0, 11):
+        # The older code generator compiles these kernels in half the time.
+        options["xla_cpu_use_fusion_emitters"] = False
+    return options
 
 
 @contextmanager
