@@ -76,6 +76,8 @@ def main():
     tally, began = Counter(), time.perf_counter()
     for batch in range(-(-arguments.count // BATCH)):
         run_batch(arguments.seed + batch, tally)
+        if batch % 50 == 49:
+            print(f"{tally['instances']:,} judged", file=sys.stderr, flush=True)
     print(f"JAX {jax.__version__}, {time.perf_counter() - began:.0f} s")
     for name, count in sorted(tally.items()):
         print(f"{count:8,} {name}")

@@ -76,7 +76,8 @@ def truth(points, weights=None, hint=None, bits=256):
             foci[key] = foci.get(key, 0) + exact(weight)
     sizes = [abs(x) for point in foci for x in point if x] or [Fraction(1)]
     span = max(sizes) / min(sizes) * max(foci.values()) / min(foci.values())
-    with mp.workprec(2 * bits + 3 * (span.numerator // span.denominator).bit_length()):
+    # The curvature may be as small as span⁻², and Kantorovich's test divides by it twice.
+    with mp.workprec(2 * bits + 4 * (span.numerator // span.denominator).bit_length()):
         problem = _Problem(foci, bits)
         ends = _median_on_line(foci)
         if ends:

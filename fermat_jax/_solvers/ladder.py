@@ -13,8 +13,9 @@ from fermat_jax._proof.balls import EXACT_BITS, BallFoci, Survey, inner, length,
 from fermat_jax._proof.radicals import on_boundary
 
 FIRST_BITS = 128
-# From this precision on, a focus whose test is still undecided no longer holds up an answer.
-_PATIENT_BITS = 1024
+# From this precision on, a focus whose test is still undecided no longer holds up an answer. A test
+# can hang on the square of a ratio of two floats, which takes up to 4,200 bits.
+_PATIENT_BITS = 8192
 _LINE_SEARCH_TRIALS = 60
 
 
