@@ -106,7 +106,6 @@ def test_a_focus_exactly_on_the_boundary_is_the_answer(points, weights):
     assert fj.solve(points, weights).focus != 0
 
 
-def test_a_focus_that_is_optimal_by_the_square_of_a_subnormal_is_found():
-    tiny = 2.0**-1070
-    solution = fj.solve([[-1, 0], [-2, 0], [0, 0], [1, tiny], [2, -2 * tiny], [3, 0]])
+def test_a_focus_that_is_optimal_by_a_subnormal_is_found():
+    solution = fj.solve([[1, 2.0**-1070], [-1, 0], [0, 0], [0, -1]])
     assert (solution.focus, solution.error) == (2, 0)
