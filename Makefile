@@ -14,7 +14,7 @@ test: $(VENV)/.test
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
-bench: $(VENV)/.bench
+bench: $(VENV)/.hdmedians
 	$(BIN)/python -m experiments.benchmark
 
 $(BIN)/python:
@@ -23,6 +23,12 @@ $(BIN)/python:
 # One stamp for each set of extras.
 $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+# Its own build set-up compiles it against NumPy 1, and then it does not import.
+$(VENV)/.hdmedians: $(VENV)/.bench
+	$(BIN)/python -m pip install --quiet --force-reinstall --no-deps --no-cache-dir \
+		--no-build-isolation --no-binary hdmedians hdmedians
 	touch $@
 
 clean:

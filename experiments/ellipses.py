@@ -6,11 +6,7 @@ Prints a Markdown table. Errors are shares of the curve's diameter.
 """
 
 import argparse
-import time
-from collections.abc import Callable
 from functools import partial
-from statistics import median
-from typing import TypeVar
 
 import contourpy
 import jax
@@ -19,22 +15,11 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 import fermat_jax as fj
-
-Result = TypeVar("Result")
+from experiments.measure import warm
 
 EXCESS = 0.05
 CERTIFIED_RUNS = [("auto", 1e-3), ("auto", 1e-6), ("auto", 1e-8), ("sub", 1e-3)]
 GRID_SIDES = [128, 512, 1024]
-
-
-def timed(run: Callable[[], Result], repeats: int) -> tuple[Result, float]:
-    """The result of a first call, which compiles, and the median seconds of later ones."""
-    result, seconds = run(), []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        run()
-        seconds.append(time.perf_counter() - start)
-    return result, median(seconds)
 
 
 def true_error(polygon: np.ndarray, points: np.ndarray, weights: np.ndarray, r: float) -> float:
@@ -89,12 +74,12 @@ def main() -> None:
     print("| Method | Warm time | Vertices | True error | Proven error |\n|---|---|---|---|---|")
     for method, share in CERTIFIED_RUNS:
         run = partial(fj.ellipse, points, weights, radius=r, eps=share * diameter, method=method)
-        curve, seconds = timed(run, options.repeats)
+        seconds, curve = warm(run, options.repeats)
         name = f'`"{method}"`, eps = {share:.0e}'
         report(name, seconds, [curve.inner, curve.outer], f"{curve.error / diameter:.1e}")
     for side in GRID_SIDES:
         contour = partial(grid_contour, points, weights, r, window, side)
-        line, seconds = timed(contour, options.repeats)
+        seconds, line = warm(contour, options.repeats)
         report(f"contourpy, {side} × {side} grid", seconds, [line], "none")
 
 

@@ -49,3 +49,9 @@ def peak_memory(call):
 
 def table_row(*cells):
     return f"| {' | '.join(cells)} |"
+
+
+def table(title, header, rows):
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(table_row(*row), flush=True)

@@ -4,7 +4,7 @@ import math
 
 import polars as pl
 
-from experiments.subdivision import table
+from experiments.measure import table
 from experiments.sweep_charts import DATASETS, METHODS, PAPER
 
 

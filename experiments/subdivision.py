@@ -6,13 +6,13 @@ Run `python -m experiments.subdivision`, with `--counts` to leave out the timing
 import argparse
 import resource
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
 
 import fermat_jax as fj
+from experiments.measure import table, timed
 
 METHODS = ("sub", "esub", "pseq")
 
@@ -29,12 +29,6 @@ def two_disks(gap: float, k: int = 100, seed: int = 0) -> np.ndarray:
     points = disks(1, k, seed)[0]
     points[k // 2 :] += gap / np.sqrt(2)
     return points
-
-
-def table(title: str, header: list[str], rows: list[list[str]]) -> None:
-    print(f"\n{title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(row), "|", flush=True)
 
 
 def certified(points: np.ndarray, **options: object) -> fj.Solution:
@@ -75,13 +69,11 @@ def counts() -> None:
     table("Mean boxes on 20 Gaussian clouds, k = 100, eps = 1e-9", header, rows)
 
 
-def timed(method: str, n: int) -> list[str]:
+def throughput_row(method: str, n: int) -> list[str]:
     """One row of the throughput table. In a fresh process, so that its peak memory is its own."""
-    points, seconds = disks(n), []
-    for _ in range(2):
-        start = time.perf_counter()
-        solution = fj.solve(points, eps=1e-9, method=method)
-        seconds.append(time.perf_counter() - start)
+    points = disks(n)
+    runs = [timed(lambda: fj.solve(points, eps=1e-9, method=method)) for _ in range(2)]
+    seconds, (_, solution) = zip(*runs, strict=True)
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
     return [
@@ -96,7 +88,7 @@ def timed(method: str, n: int) -> list[str]:
 
 def throughput(n: int) -> None:
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        rows = [pool.submit(timed, method, n).result() for method in (*METHODS, "auto")]
+        rows = [pool.submit(throughput_row, method, n).result() for method in (*METHODS, "auto")]
     header = ["Method", "Certified", "Handed over", "First call", "Warm", "Per second", "Memory"]
     table(f"{n:,} disks, k = 100, eps = 1e-9", header, rows)
 
