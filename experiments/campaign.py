@@ -57,10 +57,14 @@ def run_batch(seed, tally):
             )
         bounds = fj.certify(points, weights, candidate=candidates)
     for i, name in enumerate(list(KINDS) * (BATCH // len(KINDS))):
-        answer = truth(points[i], weights[i], hint=default.point[i], bits=128)
-        wrong = false_claims(points[i], weights[i], default, i, answer)
-        wrong += false_claims(points[i], weights[i], varied, i, answer)
-        wrong += [] if answer.within(candidates[i], bounds[i]) else ["certify"]
+        # The oracle's own uncertainty counts against a bound, so a very sharp one needs more bits.
+        for bits in (128, 1024):
+            answer = truth(points[i], weights[i], hint=default.point[i], bits=bits)
+            wrong = false_claims(points[i], weights[i], default, i, answer)
+            wrong += false_claims(points[i], weights[i], varied, i, answer)
+            wrong += [] if answer.within(candidates[i], bounds[i]) else ["certify"]
+            if not wrong:
+                break
         missed = not default.certified[i] or answer.at_focus != (default.focus[i] >= 0)
         tally.update(["instances", f"default: {default.route[i]}", f"varied: {varied.status[i]}"])
         tally.update({"false": bool(wrong), "default: uncertified, or focus missed": missed})
