@@ -34,6 +34,11 @@ class Instances(Protocol):
         """Points (n, k, d) and weights (n, k) or None. Padding has weight zero."""
 
 
+def _is_bulk(count: int, k: int, dimension: int) -> bool:
+    """However few its foci, an instance costs about as much as 16."""
+    return count * max(k, 16) * dimension >= BULK
+
+
 def _capacity(k: int, dimension: int, bulk: bool) -> int:
     """Little work is padded generously, because a compilation costs more than the padding."""
     if k * dimension > HUGE:
@@ -52,7 +57,7 @@ def _buckets(sizes: np.ndarray, dimension: int) -> list[Slab]:
     distinct, kind, counts = np.unique(sizes, return_inverse=True, return_counts=True)
     fine = np.array([_capacity(k, dimension, True) for k in distinct.tolist()], int)
     coarse = np.array([_capacity(k, dimension, False) for k in distinct.tolist()], int)
-    bulky = [k for k in np.unique(fine) if counts[fine == k].sum() * k * dimension >= BULK]
+    bulky = [k for k in np.unique(fine) if _is_bulk(counts[fine == k].sum(), k, dimension)]
     chosen = np.where(np.isin(fine, bulky), fine, coarse)[kind]
     return [
         slab
@@ -70,7 +75,7 @@ class Dense:
         self.sizes = np.full(math.prod(self.shape), self.k)
 
     def slabs(self) -> list[Slab]:
-        bulk = self.points.size >= BULK
+        bulk = _is_bulk(len(self.sizes), self.k, self.dimension)
         k = self.k if bulk else _capacity(self.k, self.dimension, False)
         return cut(np.arange(len(self.sizes)), k, self.dimension, bulk)
 

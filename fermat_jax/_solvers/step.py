@@ -137,6 +137,8 @@ def advance(state: Iterate, sums: Moments, rank: int) -> Iterate:
     if is_narrow(len(y)) and len(y) > 2:
         hessian = (share + weak) * jnp.eye(len(y), dtype=dtype)[..., None] - bending
         offset = _corrected(offset, y, g / trace, held / trace, hessian)
+    # Where φ is flat, as in a tie, a slope that is only rounding would send the iterate far.
+    offset = jnp.where(norm(steepest) > 4 * jnp.finfo(dtype).eps * (held + norm(g)), offset, y)
     step = offset - y
     return Iterate(state.index, offset, axis, step, dot(steepest, step), reach, growth)
 
