@@ -53,7 +53,7 @@ def test_every_kernel_of_auto_lowers_for_cuda_and_tpu(d):
     points, weights = np.zeros((2, 300, d), np.float32), np.ones((2, 300))
     table, index = np.zeros((kernels.state_rows(d), 2)), np.zeros(2, np.int32)
     calls = [
-        (partial(search, omit=True), points, weights, index[0]),
+        (partial(search, omit=True), points, weights, weights[:, 0].astype("f"), index[0]),
         (partial(kernels.one_round, omit=True), points, weights, table, np.ones(2)),
         (partial(kernels.rounds, omit=True), points, weights, table, np.ones(3)),
         (partial(tied_partner, omit=True), points, weights, index),

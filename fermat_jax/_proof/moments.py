@@ -11,7 +11,7 @@ Vectors have shape (d, n) for n instances, so that per-instance scalars broadcas
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -84,17 +84,16 @@ def _inverse_length(square: Array) -> Array:
     return lax.rsqrt(square + (2.0**-320 if square.dtype == jnp.float64 else 2.0**-120))
 
 
-def moments(foci: Foci, site: Site, omit: bool, brief: bool = False, flat: bool = False) -> Moments:
-    """The sums at `site`. `omit` drops foci with a NaN.
-
-    To save time in a search, `brief` leaves as zero what only proofs use, and `flat` may leave A.
-    """
+def moments(foci: Foci, site: Site, omit: bool, brief: bool = False) -> Moments:
+    """The sums at `site`. `omit` drops foci with a NaN, and `brief` what only proofs use."""
     n, k, d = foci.points.shape
     weights = jnp.ones((1, 1), site.offset.dtype) if foci.weights is None else foci.weights
     index = lax.broadcasted_iota(jnp.int32, (1, k), 1)
-    kernel = partial(_narrow, flat=flat) if is_narrow(d) else _wide
+    kernel = _narrow if is_narrow(d) else _wide
     found = kernel(foci.points, weights, index, site, omit, brief)
     zeros = jnp.zeros(n, site.offset.dtype)
+    if not brief:
+        found["nearest"] = lax.bitcast_convert_type(found["nearest"], zeros.dtype)
     return Moments(*(found.get(name, zeros) for name in Moments._fields))
 
 
@@ -127,7 +126,7 @@ def _share(
         # An infinite or NaN square makes the value NaN, even where the weight is zero.
         value = w * (square * inverse)
         sums |= {"weight": jnp.where(same, 0, w), "value": jnp.where(faulty, jnp.nan, value)}
-        maxima |= {"nearest": inverse}
+        maxima |= {"nearest": bits(inverse)}  # in the same order, and compared with no branch
         if gone is not None:
             sums |= {"omitted": gone.astype(w.dtype)}
     return _Share(inverse, c, sums, maxima)
@@ -163,11 +162,11 @@ def _sweep(
 
 
 def _narrow(
-    points: Array, weights: Array, index: Array, site: Site, omit: bool, brief: bool, flat: bool
+    points: Array, weights: Array, index: Array, site: Site, omit: bool, brief: bool
 ) -> dict[str, Array]:
     """Sweeps along the foci, unrolled over the coordinates. A search fuses them into one."""
     _, k, d = points.shape
-    entries = [(i, j) for i in range(d) for j in range(i + 1) if not flat]
+    entries = [(i, j) for i in range(d) for j in range(i + 1)]
 
     def split(points: Array, anchor: Array, offset: Array) -> list[Array]:
         return [*(points[..., j] for j in range(d)), *anchor[..., None], *offset[..., None]]
@@ -198,8 +197,6 @@ def _narrow(
         sums, scalars = _sweep(share, vector_terms, *arrays)
     else:
         sums, scalars = blocked(lambda *all: (vector_terms(*all), []), arrays)[0], _sweep(share)[1]
-    if flat:
-        return {"gradient": jnp.stack(sums)} | scalars
     entry = dict(zip(entries, sums[d:], strict=True))
     matrix = [entry[max(i, j), min(i, j)] for i in range(d) for j in range(d)]
     rows = lax.concatenate(sums[:d] + matrix, 0).reshape(d + 1, d, -1)

@@ -116,10 +116,13 @@ class Descent:
             "weights", weights, rows, shape, np.float64
         )
 
+    def _eps(self, rows: np.ndarray, size: int, *orders: int) -> np.ndarray:
+        eps = self.out.eps[rows]
+        return np.concatenate([eps, eps[-1:].repeat(size - len(rows)), orders])
+
     def _prove(self, kernel: Any, foci: Any, state: Any, rows: np.ndarray, *orders: int) -> Any:
         """Run a float64 kernel on a tile; returns its two tables, cut to `rows`."""
-        eps = self.out.eps[rows]
-        eps = np.concatenate([eps, eps[-1:].repeat(state.shape[1] - len(rows)), orders])
+        eps = self._eps(rows, state.shape[1], *orders)
         if self.prover != self.device:
             foci, state = jax.device_put((foci, state), self.prover)
         tables = compiled(kernel, self.prover.platform)(*foci, state, eps, omit=self.omit)
@@ -154,8 +157,9 @@ class Descent:
         for i in range(0, len(rows), size):
             some = rows[i : i + size]
             foci = self._tile(some, size, True)
-            with jax.default_device(self.device):
-                state, count = searcher(*foci, most, omit=self.omit)
+            with jax.default_device(self.device), np.errstate(all="ignore"):
+                eps = self._eps(some, size).astype(np.float32)
+                state, count = searcher(*foci, eps, most, omit=self.omit)
             tables.append(self._prove(kernels.one_round, foci, state, some))
             self.out.rounds[some] = int(count)
             report = read_report(tables[-1][0])

@@ -13,11 +13,11 @@ from fermat_jax._arithmetic.rounding import TINY
 from fermat_jax._arithmetic.sums import depth, norm
 from fermat_jax._proof.certificate import certificate
 from fermat_jax._proof.moments import Foci, Moments, Site, is_narrow, moments, rank_index
+from fermat_jax._solvers.start import central_focus
 from fermat_jax._solvers.step import (
     Focus,
     Iterate,
     advance,
-    central_focus,
     focus_at,
     pack,
     reanchor,

@@ -9,33 +9,34 @@ from functools import reduce
 import jax.numpy as jnp
 from jax import Array, lax
 
-from fermat_jax._arithmetic.sums import dot, norm
+from fermat_jax._arithmetic.sums import norm
 from fermat_jax._proof.moments import Foci, Site, is_nan, is_narrow, moments
+from fermat_jax._solvers.start import centre_of_mass, nearest_focus, weiszfeld
 from fermat_jax._solvers.step import (
     Focus,
     Iterate,
     advance,
-    central_focus,
     focus_at,
     pack,
     reanchor,
     rival_of,
     start_at,
-    weiszfeld,
 )
 
-# A Newton step shorter than this share of the spread leaves about its square to go.
-_NEAR = 2e-3
-# Beyond the plane a pass without curvature is several times cheaper, and at first nearly as good.
-_WEISZFELD_ROUNDS = 2
+# A Newton step of a share t of the spread leaves about t² to go, and the float64 round that follows
+# proves about _LOSS·t⁴. So a step is near enough below (eps/_LOSS)^¼, or below the first of these.
+_NEAR = (2e-3, 3e-2)
+_LOSS = 30
 # The search ends when only one instance in so many is still far.
 _STRAGGLERS = 16
+# Weiszfeld's passes are several times cheaper than Newton's, and at first as good.
+_WEISZFELD_IN_PLANE, _WEISZFELD_BEYOND = 2, 5
 
 
 def search(
-    points: Array, weights: Array | None, limit: Array, *, omit: bool
+    points: Array, weights: Array | None, eps: Array, limit: Array, *, omit: bool
 ) -> tuple[Array, Array]:
-    """The state table after at most `limit` rounds, and their number."""
+    """The state table after at most `limit` rounds, and their number. `eps` may be NaN."""
     n, k, d = points.shape
     # In low dimension, one array for each coordinate lets a pass vectorise over the foci.
     parts = jnp.split(points, d, axis=2) if is_narrow(d) else [points]
@@ -43,7 +44,6 @@ def search(
         gone = reduce(operator.or_, (is_nan(part).any(2) for part in parts))
         weights = ~gone if weights is None else jnp.where(gone | is_nan(weights), 0, weights)
     weights = None if weights is None else weights.astype(jnp.float32)
-    total = k if weights is None else dot(weights.T, jnp.ones((k, 1), jnp.float32))
     given = Foci(points, weights)
     origin = jnp.zeros((d, n), points.dtype)
     if points.dtype != jnp.float32:
@@ -60,24 +60,34 @@ def search(
     def moved(focus: Focus) -> Focus:
         return focus._replace(point=(focus.point - origin).astype(jnp.float32))
 
-    def one_round(state: Iterate, flat: bool) -> tuple[Iterate, Array]:
+    def masses() -> tuple[Array, Array]:
+        return foci().points, jnp.ones((n, k), jnp.float32) if weights is None else weights
+
+    def one_round(carry: tuple[Array, Iterate, Array]) -> tuple[Array, Iterate, Array]:
+        count, state, _ = carry
         site = Site(moved(focus_at(given, state.index)).point, state.offset, state.probe)
-        sums = moments(foci(), site, omit=False, brief=True, flat=flat)
-        state = weiszfeld(state, sums) if flat else advance(state, sums, min(d, k - 1))
-        far = norm(state.step) * sums.trace > (_NEAR if is_narrow(d) else _NEAR**2) * total
+        sums = moments(foci(), site, omit=False, brief=True)
+        state = advance(state, sums, min(d, k - 1))
+        near = jnp.sqrt(jnp.sqrt(eps * sums.trace / (_LOSS * total)))
+        near = jnp.where(near > _NEAR[0], jnp.minimum(near, _NEAR[1]), _NEAR[0])
+        far = norm(state.step) * sums.trace > (near if is_narrow(d) else _NEAR[0] ** 2) * total
         # So near the answer, the safeguard would take rounding noise for an overshoot.
         state = state._replace(slope=jnp.where(far, state.slope, -jnp.inf))
         rival = moved(rival_of(given, sums))
-        return reanchor(state, site.anchor, sums, rival), far.sum(dtype=jnp.int32)
+        return count + 1, reanchor(state, site.anchor, sums, rival), far.sum(dtype=jnp.int32)
 
-    state = start = start_at(central_focus(foci(), False, jnp.dtype(jnp.float32)), d, jnp.float32)
-    count = jnp.minimum(limit, _WEISZFELD_ROUNDS if d > 2 and is_narrow(d) else 0)
-    if d > 2 and is_narrow(d):
-        state = lax.fori_loop(0, count, lambda _, state: one_round(state, True)[0], state)
+    x, total = centre_of_mass(*masses())
+    count, slope = jnp.zeros_like(limit), total
+    if is_narrow(d):
+        count = jnp.minimum(limit, _WEISZFELD_IN_PLANE if d == 2 else _WEISZFELD_BEYOND)
+        x, slope = lax.fori_loop(0, count, lambda _, at: weiszfeld(*masses(), at[0]), (x, slope))
+    start = start_at(nearest_focus(*masses(), x), d, jnp.float32)
+    # If φ is still steep, an outlier may have dragged x far from the focus, which is then better.
+    offset = jnp.where(slope < total / 4, x - moved(focus_at(given, start.index)).point, 0)
     count, state, _ = lax.while_loop(
         lambda carry: (carry[0] < limit) & (carry[2] > n // _STRAGGLERS),
-        lambda carry: (carry[0] + 1, *one_round(carry[1], False)),
-        (count, state, jnp.int32(n)),
+        one_round,
+        (count, start._replace(offset=offset), jnp.int32(n)),
     )
     # A search that overflowed starts afresh.
     usable = norm(state.offset) + norm(state.probe) < jnp.inf

@@ -16,8 +16,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from fermat_jax._arithmetic.sums import blocked, dot, norm, together
-from fermat_jax._proof.moments import Foci, Moments, bits, is_nan, is_narrow, rank_index, ranked
+from fermat_jax._arithmetic.sums import dot, norm
+from fermat_jax._proof.moments import Foci, Moments, is_narrow, rank_index
 
 
 class Iterate(NamedTuple):
@@ -62,31 +62,6 @@ def focus_at(foci: Foci, index: Array) -> Focus:
 def rival_of(foci: Foci, sums: Moments) -> Focus:
     """The focus that bends φ most at the iterate, apart from the anchor."""
     return focus_at(foci, rank_index(sums.rival, foci.points.shape[1]))
-
-
-def central_focus(foci: Foci, omit: bool, dtype: jnp.dtype) -> Array:
-    """The focus nearest the centre of mass: a far outlier drags the centre, but not that focus."""
-    n, k, d = foci.points.shape
-    points = foci.points.astype(dtype)
-    w = jnp.ones((n, k), dtype) if foci.weights is None else foci.weights.astype(dtype)
-    if omit:
-        w = jnp.where(is_nan(foci.points).any(-1), 0, w)
-        points = jnp.where(is_nan(foci.points), 0, points)
-    if is_narrow(d):
-        (total, *sums), _ = together(([w, *(w * points[..., j] for j in range(d))], []))
-        square = sum((points[..., j] - (sums[j] / total)[:, None]) ** 2 for j in range(d))
-    else:
-        (total, moment), _ = together(([w[..., None], w[..., None] * points], []), 1)
-        (square, _), _ = blocked(
-            lambda p, centre: ([(p - centre) ** 2, p], []), [points, (moment / total)[:, None]]
-        )
-    # Reversing the bits' order reverses the numbers'. Overflow and NaN rank last of the living.
-    last = bits(jnp.array(jnp.finfo(dtype).max, dtype))
-    score = jnp.where(w > 0, last - jnp.minimum(bits(jnp.abs(square)), last - 2 * k), 0)
-    index = lax.broadcasted_iota(jnp.int32, (1, k), 1)
-    # The second result keeps the reduction variadic, and so fused with its operands.
-    _, (key, best) = together(([], [ranked(score, index, k), score]))
-    return rank_index(jnp.where(best > 0, key, -1), k)
 
 
 @partial(jax.jit, static_argnums=(1, 2), inline=True)
@@ -141,14 +116,6 @@ def advance(state: Iterate, sums: Moments, rank: int) -> Iterate:
     offset = jnp.where(norm(steepest) > 4 * jnp.finfo(dtype).eps * (held + norm(g)), offset, y)
     step = offset - y
     return Iterate(state.index, offset, axis, step, dot(steepest, step), reach, growth)
-
-
-def weiszfeld(state: Iterate, sums: Moments) -> Iterate:
-    """Weiszfeld's step with the anchor's cone kept exact, and lengthened: it needs no curvature."""
-    length = 1.4 / (sums.trace + jnp.finfo(sums.trace.dtype).tiny)
-    z = state.offset - length * sums.gradient
-    size, pull = norm(z), length * sums.held
-    return state._replace(offset=jnp.where(size > pull, 1 - pull / size, 0) * z)
 
 
 def reanchor(state: Iterate, anchor: Array, sums: Moments, rival: Focus) -> Iterate:
