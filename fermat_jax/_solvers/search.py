@@ -9,7 +9,7 @@ from functools import reduce
 import jax.numpy as jnp
 from jax import Array, lax
 
-from fermat_jax._arithmetic.sums import norm
+from fermat_jax._arithmetic.sums import dot, norm
 from fermat_jax._proof.moments import Foci, Site, is_nan, is_narrow, moments
 from fermat_jax._solvers.start import centre_of_mass, nearest_focus, weiszfeld
 from fermat_jax._solvers.step import (
@@ -27,6 +27,7 @@ from fermat_jax._solvers.step import (
 # proves about _LOSS·t⁴. So a step is near enough below (eps/_LOSS)^¼, or below the first of these.
 _NEAR = (2e-3, 3e-2)
 _LOSS = 30
+_IN_LINE = 2e-6  # twice the least curvature, as a share of the trace
 # The search ends when only one instance in so many is still far.
 _STRAGGLERS = 16
 # Weiszfeld's passes are several times cheaper than Newton's, and at first as good.
@@ -71,10 +72,15 @@ def search(
         near = jnp.sqrt(jnp.sqrt(eps * sums.trace / (_LOSS * total)))
         near = jnp.where(near > _NEAR[0], jnp.minimum(near, _NEAR[1]), _NEAR[0])
         far = norm(state.step) * sums.trace > (near if is_narrow(d) else _NEAR[0] ** 2) * total
+        state = reanchor(state, site.anchor, sums, moved(rival_of(given, sums)))
+        if is_narrow(d):
+            # Foci that float32 sees on one line wait on a focus, where a tie shows at once.
+            share = (sums.bending / sums.trace).reshape(d * d, n)
+            in_line = dot(share, share) > 1 - _IN_LINE
+            state, far = state._replace(offset=jnp.where(in_line, 0, state.offset)), far & ~in_line
         # So near the answer, the safeguard would take rounding noise for an overshoot.
         state = state._replace(slope=jnp.where(far, state.slope, -jnp.inf))
-        rival = moved(rival_of(given, sums))
-        return count + 1, reanchor(state, site.anchor, sums, rival), far.sum(dtype=jnp.int32)
+        return count + 1, state, far.sum(dtype=jnp.int32)
 
     x, total = centre_of_mass(*masses())
     count, slope = jnp.zeros_like(limit), total
