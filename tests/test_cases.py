@@ -1,5 +1,6 @@
 """Hard instances end to end, judged exactly."""
 
+import dataclasses
 from fractions import Fraction
 
 import numpy as np
@@ -86,3 +87,24 @@ def test_iterates_near_a_focus_converge_as_fast_as_others():
         for kind in ("near_the_boundary", "gaussian")
     )
     assert near.rounds.mean() <= ordinary.rounds.mean() + 1 < 7
+
+
+@pytest.mark.parametrize("eps", [None, 1e-6])
+def test_the_short_cut_for_one_instance_agrees_with_the_general_path(eps):
+    for points, weights in zip(
+        *hard_instances(np.random.default_rng(5), 2 * len(KINDS), 2), strict=True
+    ):
+        points, weights = np.r_[points, [[np.nan, 0]]], np.r_[weights, 1]
+        alone = fj.solve(points, weights, eps=eps, nan_policy="omit")
+        batch = fj.solve(points[None], weights, eps=eps, nan_policy="omit")
+        for field in (field.name for field in dataclasses.fields(alone)):
+            if field not in ("groups", "history", "_segments"):
+                assert np.array_equal(getattr(alone, field), getattr(batch, field)[0]), field
+
+
+def test_a_large_batch_of_ties_takes_no_more_rounds_than_others():
+    points = np.random.default_rng(0).standard_normal((2000, 12, 2))
+    points[:1000] = points[:1000, :2].repeat(6, 1)
+    solution = solve_in_bulk(points, np.ones((2000, 12)), eps=None)
+    assert not solution.unique[:1000].any()
+    assert solution.rounds[:1000].max() <= solution.rounds[1000:].mean() + 1 < 9

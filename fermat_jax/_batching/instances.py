@@ -39,7 +39,7 @@ def _is_bulk(count: int, k: int, dimension: int) -> bool:
     return count * max(k, 16) * dimension >= BULK
 
 
-def _capacity(k: int, dimension: int, bulk: bool) -> int:
+def padded_size(k: int, dimension: int, bulk: bool) -> int:
     """Little work is padded generously, because a compilation costs more than the padding."""
     if k * dimension > HUGE:
         return k
@@ -55,8 +55,8 @@ def cut(ids: np.ndarray, k: int, dimension: int, bulk: bool) -> list[Slab]:
 def _buckets(sizes: np.ndarray, dimension: int) -> list[Slab]:
     """Sort instances of many sizes into a few capacities, so that none pads the rest."""
     distinct, kind, counts = np.unique(sizes, return_inverse=True, return_counts=True)
-    fine = np.array([_capacity(k, dimension, True) for k in distinct.tolist()], int)
-    coarse = np.array([_capacity(k, dimension, False) for k in distinct.tolist()], int)
+    fine = np.array([padded_size(k, dimension, True) for k in distinct.tolist()], int)
+    coarse = np.array([padded_size(k, dimension, False) for k in distinct.tolist()], int)
     bulky = [k for k in np.unique(fine) if _is_bulk(counts[fine == k].sum(), k, dimension)]
     chosen = np.where(np.isin(fine, bulky), fine, coarse)[kind]
     return [
@@ -76,7 +76,7 @@ class Dense:
 
     def slabs(self) -> list[Slab]:
         bulk = _is_bulk(len(self.sizes), self.k, self.dimension)
-        k = self.k if bulk else _capacity(self.k, self.dimension, False)
+        k = self.k if bulk else padded_size(self.k, self.dimension, False)
         return cut(np.arange(len(self.sizes)), k, self.dimension, bulk)
 
     def load(self, ids: np.ndarray) -> tuple[Any, Any]:

@@ -14,6 +14,7 @@ from fermat_jax._batching.threads import in_threads
 from fermat_jax._solvers.auto import solve_slab
 from fermat_jax._solvers.cleaning import InvalidFoci, clean, mark_empty
 from fermat_jax._solvers.outcome import Outcome
+from fermat_jax._solvers.single import solve_single
 from fermat_jax._solvers.streaming import Stream
 from fermat_jax._solvers.tolerance import coordinate_median, default_eps
 
@@ -40,6 +41,10 @@ class Job:
 
     def run(self) -> Solved:
         self._done = 0
+        plain = self.method == "auto" and self.max_rounds is None
+        if plain and (out := solve_single(self.instances, self.eps, self.omit)):
+            self._advance(1)
+            return Solved(np.zeros(1, int), out, np.zeros((0, 2, self.instances.dimension)))
         # JAX's default device is a setting of the calling thread.
         self._default_device = jax.config.jax_default_device  # type: ignore[attr-defined]
         sharded = self.instances if isinstance(self.instances, Sharded) else None
