@@ -1,6 +1,6 @@
 """`python -m fermat_jax` is the `fermat` command."""
 
-from fermat_jax._edges.cli import main
+from fermat_jax._cli import main
 
 if __name__ == "__main__":
     main(prog_name="fermat")

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import polars as pl
 
-from fermat_jax._edges.cli.terminal import note, progress
 from fermat_jax._edges.sweep.config import Given, read_config
 from fermat_jax._edges.sweep.runner import Runner
 from fermat_jax._edges.sweep.store import Store
 from fermat_jax._edges.sweep.synthetic import generate
+from fermat_jax._edges.terminal import note, progress
 
 __all__ = ["generate", "load", "plan", "run"]
 

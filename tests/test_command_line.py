@@ -22,9 +22,10 @@ import shapely
 from click.testing import CliRunner
 
 import fermat_jax as fj
-from fermat_jax._edges.cli import main, terminal
-from fermat_jax._edges.cli.digits import enclosure, shortened
-from fermat_jax._edges.cli.startup import keep_compiled_kernels
+from fermat_jax._cli import main
+from fermat_jax._cli.digits import enclosure, shortened
+from fermat_jax._cli.startup import keep_compiled_kernels
+from fermat_jax._edges import terminal
 from fermat_jax._edges.files.writing import to_json
 
 # Group a is a convex quadrilateral, whose diagonals cross at its Fermat point, (4/3, 4/3).

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 import fermat_jax as fj
 from fermat_jax import sweep
-from fermat_jax._edges.cli import main
+from fermat_jax._cli import main
 from fermat_jax._edges.sweep import baselines, measure
 from fermat_jax._edges.sweep.config import read_config
 

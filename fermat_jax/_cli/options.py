@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import click
 
-from fermat_jax._edges.cli.output import FORMATS
-from fermat_jax._edges.cli.terminal import note
+from fermat_jax._cli.output import FORMATS
 from fermat_jax._edges.files.request import Request
+from fermat_jax._edges.terminal import note
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fermat_jax._edges.cli.terminal import aligned, note
+from fermat_jax._edges.terminal import aligned, note
 
 if TYPE_CHECKING:
     import polars as pl

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 import fermat_jax as fj
-from fermat_jax._edges.cli.digits import enclosure, rounded_up
-from fermat_jax._edges.cli.problem import Problem
-from fermat_jax._edges.cli.terminal import aligned, in_flags, progress
+from fermat_jax._cli.digits import enclosure, rounded_up
+from fermat_jax._cli.problem import Problem
 from fermat_jax._edges.files.table import counted
 from fermat_jax._edges.rings import geometry_on_globe
+from fermat_jax._edges.terminal import aligned, in_flags, progress
 
 _POLYGONS = ("inner", "outer")
 

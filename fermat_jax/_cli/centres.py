@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from fermat_jax._edges.cli.digits import enclosure, shortened
-from fermat_jax._edges.cli.problem import Problem
-from fermat_jax._edges.cli.terminal import aligned, in_flags
+from fermat_jax._cli.digits import enclosure, shortened
+from fermat_jax._cli.problem import Problem
 from fermat_jax._edges.files.table import counted, listing
+from fermat_jax._edges.terminal import aligned, in_flags
 from fermat_jax._solvers.outcome import Route, Status
 
 if TYPE_CHECKING:

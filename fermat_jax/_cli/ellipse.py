@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from fermat_jax._edges.cli import options
-from fermat_jax._edges.cli.output import Output
-from fermat_jax._edges.cli.terminal import note
+from fermat_jax._cli import options
+from fermat_jax._cli.output import Output
+from fermat_jax._edges.terminal import note
 
 
 def _share(text: str) -> float:
@@ -74,14 +74,14 @@ def ellipse(
         raise click.UsageError("Give at least one --radius or --excess, such as --excess 5%.")
     destination = Output.checked(form, output, plot, file)
 
-    from fermat_jax._edges.cli.curves import Curves
-    from fermat_jax._edges.cli.problem import Problem
+    from fermat_jax._cli.curves import Curves
+    from fermat_jax._cli.problem import Problem
 
     problem = Problem.read(file, settings)
     problem.require_plane("a k-ellipse")
     problem.check_format(destination.form)
     if plot:
-        from fermat_jax._edges.cli import picture
+        from fermat_jax._cli import picture
 
         picture.check_picture(problem, plot, needs_panels=True)
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
-from fermat_jax._edges.cli.options import request_from
-from fermat_jax._edges.cli.terminal import note, progress
+from fermat_jax._cli.options import request_from
 from fermat_jax._edges.files.foci import Foci
 from fermat_jax._edges.files.reading import read_foci
+from fermat_jax._edges.terminal import note, progress
 
 if TYPE_CHECKING:
     from fermat_jax._edges.projection import Chart

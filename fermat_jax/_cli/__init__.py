@@ -10,12 +10,12 @@ from typing import Any
 import click
 
 from fermat_jax import __version__
-from fermat_jax._edges.cli.check import check
-from fermat_jax._edges.cli.ellipse import ellipse
-from fermat_jax._edges.cli.solve import solve
-from fermat_jax._edges.cli.startup import prepare_process
-from fermat_jax._edges.cli.sweep import sweep
-from fermat_jax._edges.cli.terminal import note
+from fermat_jax._cli.check import check
+from fermat_jax._cli.ellipse import ellipse
+from fermat_jax._cli.solve import solve
+from fermat_jax._cli.startup import prepare_process
+from fermat_jax._cli.sweep import sweep
+from fermat_jax._edges.terminal import note
 
 
 class _Group(click.Group):

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fermat_jax._edges.cli import options
-from fermat_jax._edges.cli.output import Output
-from fermat_jax._edges.cli.terminal import in_flags, note, progress
+from fermat_jax._cli import options
+from fermat_jax._cli.output import Output
+from fermat_jax._edges.terminal import in_flags, note, progress
 
 if TYPE_CHECKING:
     from fermat_jax._api.solution import Solution
@@ -70,13 +70,13 @@ def solve(
         raise click.UsageError("--box, --no-pca and --max-boxes need --method sub, esub or pseq.")
     destination = Output.checked(form, output, plot, file)
 
-    from fermat_jax._edges.cli.centres import Centres
-    from fermat_jax._edges.cli.problem import Problem
+    from fermat_jax._cli.centres import Centres
+    from fermat_jax._cli.problem import Problem
 
     problem = Problem.read(file, settings)
     problem.check_format(destination.form)
     if plot:
-        from fermat_jax._edges.cli import picture
+        from fermat_jax._cli import picture
 
         picture.check_picture(problem, plot, needs_panels=False)
     if box and problem.chart and not settings["crs"]:

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import fermat_jax as fj
 from fermat_jax import plot
-from fermat_jax._edges.cli.problem import Problem
-from fermat_jax._edges.cli.terminal import note, printable
+from fermat_jax._cli.problem import Problem
 from fermat_jax._edges.files.foci import Foci
 from fermat_jax._edges.plots.canvas import MAX_PANELS
+from fermat_jax._edges.terminal import note, printable
 
 if TYPE_CHECKING:
-    from fermat_jax._edges.cli.centres import Centres
-    from fermat_jax._edges.cli.curves import Curves
+    from fermat_jax._cli.centres import Centres
+    from fermat_jax._cli.curves import Curves
 
 
 def check_picture(problem: Problem, path: Path, needs_panels: bool) -> None:

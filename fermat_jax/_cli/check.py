@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from fermat_jax._edges.cli.terminal import aligned, note
+from fermat_jax._edges.terminal import aligned, note
 
 
 @click.command()
