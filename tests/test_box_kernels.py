@@ -16,13 +16,9 @@ from fermat_jax._proof.predicates import Pivot, gradient_excludes_beside, newton
 from fermat_jax._solvers.ellipse.level import Level
 from fermat_jax._solvers.subdivision import pseq, tiles
 from fermat_jax.soft import Interval
+from tests.lowering import assert_lowers
 
 TRIANGLE = np.array([[0.0, 0], [4, 0], [0, 3]])
-
-
-def assert_lowers(kernel, *arguments):
-    exported = jax.export.export(jax.jit(kernel), platforms=["cuda", "tpu"])(*arguments)
-    assert "custom_call" not in exported.mlir_module()
 
 
 def test_every_kernel_lowers_for_cuda_and_tpu():

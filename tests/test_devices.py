@@ -15,6 +15,7 @@ from fermat_jax._proof.moments import Site
 from fermat_jax._solvers import kernels, warm_start
 from fermat_jax._solvers.search import search
 from fermat_jax._solvers.step import Focus, unpack
+from tests.lowering import assert_lowers
 
 
 def run_together(*programs):
@@ -63,5 +64,4 @@ def test_every_kernel_of_auto_lowers_for_cuda_and_tpu(d):
     ]
     with jax.enable_x64(True):
         for kernel, *arguments in calls:
-            exported = jax.export.export(jax.jit(kernel), platforms=["cuda", "tpu"])(*arguments)
-            assert "custom_call" not in exported.mlir_module()
+            assert_lowers(kernel, *arguments)

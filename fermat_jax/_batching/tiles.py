@@ -39,6 +39,11 @@ class Staging(threading.local):
 STAGING = Staging()
 
 
+def indexer(rows: np.ndarray) -> Any:
+    """Increasing rows as an index: a slice if they are consecutive, which is much the faster."""
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+
+
 def tile(role: str, array: Any, rows: np.ndarray, shape: tuple[int, int], dtype: Any) -> Any:
     """`array[rows]` with its first two axes lengthened to `shape`; `rows` must be increasing.
 
@@ -50,8 +55,7 @@ def tile(role: str, array: Any, rows: np.ndarray, shape: tuple[int, int], dtype:
         taken = array[np.pad(rows, (0, shape[0] - n), mode="edge")]
         return jnp.pad(taken, [(0, 0), (0, shape[1] - k)] + [(0, 0)] * (array.ndim - 2))
     out = STAGING.empty(role, shape + array.shape[2:], dtype)
-    first, last = rows[0], rows[-1]
-    out[:n, :k] = array[first : last + 1] if last - first == n - 1 else array[rows]
+    out[:n, :k] = array[indexer(rows)]
     if k < shape[1]:
         out[:n, k:] = 0
     if n < shape[0]:

@@ -78,7 +78,7 @@ def rank_index(key: Array, k: int) -> Array:
     return jnp.minimum(_index_mask(k) - (key & _index_mask(k)), k - 1).astype(jnp.int32)
 
 
-def _inverse_length(square: Array) -> Array:
+def inverse_length(square: Array) -> Array:
     # The floor keeps a search finite when it lands on a focus. A certificate needs rᵢ ≥ 2⁻¹²⁸,
     # where the floor is less than a unit.
     return lax.rsqrt(square + (2.0**-320 if square.dtype == jnp.float64 else 2.0**-120))
@@ -112,7 +112,7 @@ def _share(
     if gone is not None:
         gone |= is_nan(w)
         w, square = jnp.where(gone, 0, w), jnp.where(gone, 0, square)
-    inverse = jnp.where(same | (bits(w) == 0), 0, _inverse_length(square))
+    inverse = jnp.where(same | (bits(w) == 0), 0, inverse_length(square))
     inverse = inverse if brief else _stored(inverse)
     # A negative weight is invalid, and a subnormal float32 one would be flushed as it is widened.
     faulty = bits(w) < 0

@@ -11,6 +11,7 @@ from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._batching.instances import HUGE, Instances, Slab
 from fermat_jax._batching.shards import Sharded, Share, from_every_process
 from fermat_jax._batching.threads import in_threads
+from fermat_jax._batching.tiles import indexer
 from fermat_jax._solvers.auto import solve_slab
 from fermat_jax._solvers.cleaning import InvalidFoci, clean, mark_empty
 from fermat_jax._solvers.outcome import Outcome
@@ -93,8 +94,7 @@ class Job:
             if len(part.ids) == n:
                 return part
             out = out or Outcome.unknown(self.eps, d)
-            first, last = part.ids[0], part.ids[-1]
-            out[slice(first, last + 1) if last - first < len(part.ids) else part.ids] = part.outcome
+            out[indexer(part.ids)] = part.outcome
             tied.append(part.ids[part.outcome.tie[:, 0] >= 0])
             segments.append(part.segments)
             if histories is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from fermat_jax._arithmetic.selftest import proving_device, search_device
 from fermat_jax._batching.capacity import capacity
 from fermat_jax._batching.compiling import compiled
-from fermat_jax._batching.tiles import float_type, ones_like_foci, tile
+from fermat_jax._batching.tiles import float_type, indexer, ones_like_foci, tile
 from fermat_jax._proof.collinear import tied_partner
 from fermat_jax._solvers import kernels
 from fermat_jax._solvers.host import record_tie
@@ -32,11 +32,10 @@ def record(out: Outcome, rows: np.ndarray, report: Report) -> None:
 
     An instance that float64 has given up is marked `PRECISION_LIMIT`, until the host takes it.
     """
-    # Consecutive rows, the usual case, are written several times faster as a slice.
-    at: Any = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+    at = indexer(rows)
     out.rounds[at] += report.rounds.astype(int)
     out.omitted[at] = report.omitted
-    done = (report.done > 0) & (report.error <= report.eps)
+    done = kernels.is_certified(report)
     stopped = np.where(
         report.strikes >= STRIKES, int(Status.PRECISION_LIMIT), int(Status.ROUND_LIMIT)
     )
@@ -70,8 +69,7 @@ class Descent:
         n, _, self.dimension = self.points.shape
         self.device = self.device or search_device()
         self.prover = proving_device(self.device)
-        self.state = np.zeros((kernels.state_rows(self.dimension), n))
-        self.state[0] = -1
+        self.state = kernels.fresh_state(self.dimension, n)
         self.sound = np.zeros(n, bool)
 
     def run(self, limit: int, bulk: bool = False, start: np.ndarray | None = None) -> None:

@@ -7,6 +7,7 @@ array in or out costs as much as a small solve.
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from fermat_jax._arithmetic.rounding import TINY
@@ -63,6 +64,13 @@ def state_rows(dimension: int) -> int:
     return 4 + 3 * dimension
 
 
+def fresh_state(dimension: int, count: int) -> np.ndarray:
+    """On the host, the table that starts each instance on a central focus."""
+    table = np.zeros((state_rows(dimension), count))
+    table[0] = -1
+    return table
+
+
 def _conclude(
     state: Iterate, site: Site, sums: Moments, rival: Focus, eps: Array, additions: Any, rank: int
 ) -> tuple[Iterate, Report]:
@@ -94,6 +102,10 @@ def _conclude(
 
 def is_open(report: Report) -> Any:
     return (report.done == 0) & (report.strikes < STRIKES)
+
+
+def is_certified(report: Report) -> Any:
+    return (report.done > 0) & (report.error <= report.eps)
 
 
 def _round(foci: Foci, table: Array, eps: Array, omit: bool) -> tuple[Array, Report]:

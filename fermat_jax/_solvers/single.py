@@ -28,14 +28,13 @@ def solve_single(instance: Instances, eps: np.ndarray, omit: bool) -> Outcome | 
     points, weights = np.zeros((1, size, d)), np.zeros((1, size))
     points[0, :k] = instance.points
     weights[0, :k] = 1 if instance.weights is None else instance.weights
-    state = np.zeros((kernels.state_rows(d), 1))
-    state[0] = -1
+    state = kernels.fresh_state(d, 1)
     device = proving_device()
     with kernel_settings(), jax.default_device(device):
         kernel = compiled(kernels.rounds, device.platform)
         table, _ = kernel(points, weights, state, np.array([eps[0], FIRST_ROUNDS]), omit=omit)
     report = kernels.read_report(np.asarray(table)[:, 0].tolist())
-    if not (report.done and report.error <= report.eps):
+    if not kernels.is_certified(report):
         return None
     focus = int(report.anchor) if report.at_anchor else -1
     return Outcome(

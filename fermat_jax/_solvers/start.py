@@ -7,7 +7,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from fermat_jax._arithmetic.sums import blocked, norm, together
-from fermat_jax._proof.moments import Foci, bits, is_nan, is_narrow, rank_index, ranked
+from fermat_jax._proof.moments import (
+    Foci,
+    bits,
+    inverse_length,
+    is_nan,
+    is_narrow,
+    rank_index,
+    ranked,
+)
 
 # Weiszfeld's step falls short, and descends at up to twice its length.
 _LENGTHENING = 1.4
@@ -52,7 +60,7 @@ def nearest_focus(points: Array, w: Array, x: Array) -> Array:
 def weiszfeld(points: Array, w: Array, x: Array) -> tuple[Array, Array]:
     """The next iterate, and the length of the gradient at x. For low dimension."""
     apart = [x[j, :, None] - points[..., j] for j in range(len(x))]
-    c = w * lax.rsqrt(sum(side * side for side in apart) + 2.0**-120)
+    c = w * inverse_length(jnp.asarray(sum(side * side for side in apart)))
     (trace, *pulls), _ = together(([c, *(c * side for side in apart)], []))
     gradient = jnp.stack(pulls)
     return x - _LENGTHENING / trace * gradient, norm(gradient)
