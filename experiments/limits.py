@@ -13,8 +13,8 @@ from experiments.measure import machine, table_row, warm
 from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._batching.compiling import compiled
 from fermat_jax._batching.threads import cores
-from fermat_jax._proof.moments import Foci, Site, moments
-from fermat_jax._solvers.warm_start import _gram
+from fermat_jax._newton.engine.warm_start import _gram
+from fermat_jax._proof.point.moments import PaddedFoci, Site, moments
 
 
 @numba.njit(fastmath={"reassoc"}, error_model="numpy")
@@ -37,11 +37,11 @@ def rates(dtype):
 
 
 def proving_pass(points, site):
-    return moments(Foci(points, None), site, omit=False)
+    return moments(PaddedFoci(points, None), site, omit=False)
 
 
 def search_pass(columns, site):
-    return moments(Foci(jnp.stack(columns, 2), None), site, omit=False, brief=True)
+    return moments(PaddedFoci(jnp.stack(columns, 2), None), site, omit=False, brief=True)
 
 
 def kernels():

@@ -22,7 +22,7 @@ import fermat_jax as fj
 from examples import eu_capitals as example
 from experiments import paper_claims, sweep_charts
 from fermat_jax import plot, sweep
-from fermat_jax._edges.files.atomic import write_atomically
+from fermat_jax._files.atomic import write_atomically
 from fermat_jax.datasets import eu_capitals
 
 ROOT = Path(__file__).parents[1]

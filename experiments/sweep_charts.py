@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
-from fermat_jax._edges.plots import palette
+from fermat_jax.plot import _palette as palette
 
 # Name, colour, marker and dashes. The baselines, which prove nothing, are dotted.
 METHODS = {

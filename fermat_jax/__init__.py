@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fermat_jax._api.aggregate import median_aggregate as median_aggregate
     from fermat_jax._api.certify import certify as certify
     from fermat_jax._api.curve import Ellipse as Ellipse
     from fermat_jax._api.ellipse import ellipse as ellipse
@@ -16,9 +17,8 @@ if TYPE_CHECKING:
     from fermat_jax._api.solution import Solution as Solution
     from fermat_jax._api.solve import solve as solve
     from fermat_jax._arithmetic.selftest import check as check
-    from fermat_jax._edges.aggregate import median_aggregate as median_aggregate
-    from fermat_jax._solvers.outcome import Route as Route
-    from fermat_jax._solvers.outcome import Status as Status
+    from fermat_jax._outcome.outcome import Route as Route
+    from fermat_jax._outcome.outcome import Status as Status
 
 __version__ = "0.1.0"
 
@@ -28,13 +28,13 @@ _HOMES = {
     "refine": "_api.refine",
     "ellipse": "_api.ellipse",
     "geometric_median": "_api.geometric_median",
-    "median_aggregate": "_edges.aggregate",
+    "median_aggregate": "_api.aggregate",
     "check": "_arithmetic.selftest",
     "Solution": "_api.solution",
     "Refined": "_api.refine",
     "Ellipse": "_api.curve",
-    "Status": "_solvers.outcome",
-    "Route": "_solvers.outcome",
+    "Status": "_outcome.outcome",
+    "Route": "_outcome.outcome",
 }
 __all__ = list(_HOMES)
 

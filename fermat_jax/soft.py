@@ -26,11 +26,11 @@ import numpy as np
 from jax import Array, lax
 
 from fermat_jax._arithmetic.interval import Interval, ends, exact_float64, in_float64
-from fermat_jax._proof import newton_operator, predicates, soft_functions
-from fermat_jax._proof.soft_functions import LARGEST, LIGHTEST, Foci
-from fermat_jax._solvers.subdivision.history import Fate, History
-from fermat_jax._solvers.subdivision.tiles import boxes_per_tile, evaluate, tabulate
-from fermat_jax._solvers.traced.trust import proofs_hold
+from fermat_jax._newton.traced.trust import proofs_hold
+from fermat_jax._proof.boxes import newton_operator, predicates, soft_functions
+from fermat_jax._proof.boxes.soft_functions import LARGEST, LIGHTEST, IntervalFoci
+from fermat_jax._subdivision.history import Fate, History
+from fermat_jax._subdivision.tiles import boxes_per_tile, evaluate, tabulate
 
 __all__ = [
     "Fate",
@@ -98,15 +98,15 @@ def within(boxes: Interval, eps: Any) -> Any:
     return close & proofs_hold() if isinstance(close, jax.core.Tracer) else close
 
 
-def _gradient(foci: Foci, box: Interval) -> Interval:
+def _gradient(foci: IntervalFoci, box: Interval) -> Interval:
     return soft_functions.pull(foci, box).gradient
 
 
-def _gradient_norm(foci: Foci, box: Interval) -> Interval:
+def _gradient_norm(foci: IntervalFoci, box: Interval) -> Interval:
     return soft_functions.pull(foci, box).norm
 
 
-def _includes(foci: Foci, box: Interval) -> Array:
+def _includes(foci: IntervalFoci, box: Interval) -> Array:
     return predicates.newton_includes(foci, predicates.doubled(box))[0]
 
 
@@ -143,7 +143,7 @@ def _apply(function: Callable[..., Any], box: Interval, points: Any, weights: An
             results = evaluate(function, table, np.zeros(boxes.shape[0], int), boxes)
     else:
         sound = valid[0].all() & valid[1].all() & valid[2].reshape(-1, d).all(1) & proofs_hold()
-        results = _traced(function, Foci(points.T, points.T, weights), boxes, sound)
+        results = _traced(function, IntervalFoci(points.T, points.T, weights), boxes, sound)
     return jax.tree.map(lambda array: array.reshape(box.shape[:-1] + array.shape[1:]), results)
 
 
@@ -153,7 +153,7 @@ def _checked(valid: Any, name: str, rule: str) -> Any:
     return valid
 
 
-def _traced(function: Callable[..., Any], foci: Foci, boxes: Interval, sound: Array) -> Any:
+def _traced(function: Callable[..., Any], foci: IntervalFoci, boxes: Interval, sound: Array) -> Any:
     foci, boxes = jax.tree.map(jnp.asarray, (foci, boxes))
 
     def guarded(row: tuple[Interval, Array]) -> Any:

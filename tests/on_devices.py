@@ -10,7 +10,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 import fermat_jax as fj
 from fermat_jax._arithmetic import selftest
 from fermat_jax._batching import instances
-from fermat_jax._solvers import descent
+from fermat_jax._newton.engine import descent
 from tests.instances import KINDS
 from tests.judge import assert_true, false_claims
 

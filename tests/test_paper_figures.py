@@ -6,7 +6,7 @@ import pytest
 from experiments import paper_claims, sweep_charts
 from experiments.paper_figures import ROOT, SWEEPS, write_small
 from fermat_jax import plot, sweep
-from fermat_jax._edges.sweep.cell import BASELINES
+from fermat_jax.sweep._cell import BASELINES
 
 
 @pytest.fixture(scope="module")

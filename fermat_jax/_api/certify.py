@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from fermat_jax._api.dispatch import Job, Solved
 from fermat_jax._api.inputs import read_problem
 from fermat_jax._api.options import finite_points, one_of
 from fermat_jax._api.solve import NAN_POLICIES
 from fermat_jax._arithmetic.rounding import UNIT
 from fermat_jax._arithmetic.settings import host_subnormals
-from fermat_jax._proof.distance import to_ball, to_segment
-from fermat_jax._solvers.batch import Job, Solved
-from fermat_jax._solvers.tolerance import RELATIVE, length, resolution
+from fermat_jax._outcome.tolerance import RELATIVE, length, resolution
+from fermat_jax._proof.point.distance import to_ball, to_segment
 
 # As a share of the spread, the least eps that float64 proves for a well-conditioned instance.
 _FINEST = 2**12 * UNIT

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fermat_jax._solvers.subdivision.history import History
+from fermat_jax._subdivision.history import History
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -13,18 +13,18 @@ from fermat_jax._api.options import one_of
 from fermat_jax._api.solve import solve
 from fermat_jax._arithmetic.host import SMALLEST
 from fermat_jax._arithmetic.settings import host_subnormals, kernel_settings
-from fermat_jax._proof.level_frame import Frame
-from fermat_jax._proof.polygons import area_bounds
-from fermat_jax._solvers.ellipse.level import Level, Unresolved
-from fermat_jax._solvers.ellipse.measure import Enclosure
-from fermat_jax._solvers.ellipse.quadtree import MAX_BOXES, by_subdivision, finest_by_subdivision
-from fermat_jax._solvers.ellipse.trace import (
+from fermat_jax._ellipse.level import Level, Unresolved
+from fermat_jax._ellipse.measure import Enclosure
+from fermat_jax._ellipse.quadtree import MAX_BOXES, by_subdivision, finest_by_subdivision
+from fermat_jax._ellipse.trace import (
     MAX_VERTICES,
-    Plan,
+    CurvePlan,
     by_convexity,
     finest_by_convexity,
     plan,
 )
+from fermat_jax._proof.curves.frame import LevelFrame
+from fermat_jax._proof.curves.polygons import area_bounds
 
 Numbers = Sequence[float] | np.ndarray | jax.Array
 
@@ -110,7 +110,7 @@ def ellipse(
     radii = sizes if excess is None else [_radius(size, optimum) for size in sizes]
     # Every bound allows for underflow, whatever the caller has told NumPy to do about it.
     with kernel_settings(), np.errstate(under="ignore"):
-        frame = Frame.around(points, weights, centre, max(*radii, optimum))
+        frame = LevelFrame.around(points, weights, centre, max(*radii, optimum))
         levels = Level.several(frame, [max(r, 0.0) for r in radii])
         plans = [
             _planned(level, r, optimum, tolerance, method)
@@ -195,7 +195,9 @@ def _radius(excess: float, optimum: float) -> float:
     return radius
 
 
-def _planned(level: Level, radius: float, optimum: float, eps: float | None, method: str) -> Plan:
+def _planned(
+    level: Level, radius: float, optimum: float, eps: float | None, method: str
+) -> CurvePlan:
     """The plan for one curve, or the reason that there can be none."""
     # A radius well above the optimum can fail this too, by vanishing beside the coordinates.
     if not level.at_centre[1] + level.frame.floor < 0 and radius <= optimum * (1 + 1e-12):
@@ -218,7 +220,9 @@ def _planned(level: Level, radius: float, optimum: float, eps: float | None, met
     return planned
 
 
-def _in_user_units(frame: Frame, enclosure: Enclosure, *, radius: float, **rest: Any) -> Ellipse:
+def _in_user_units(
+    frame: LevelFrame, enclosure: Enclosure, *, radius: float, **rest: Any
+) -> Ellipse:
     inner, outer = frame.restore(enclosure.inner), frame.restore(enclosure.outer)
     if not np.isfinite(outer).all():
         raise ValueError(f"the curve of radius {radius!r} reaches beyond the largest float64")

@@ -14,9 +14,9 @@ from fermat_jax._api.inputs import single_instance
 from fermat_jax._api.options import one_of, positive_count
 from fermat_jax._api.solve import NAN_POLICIES
 from fermat_jax._arithmetic.settings import kernel_settings
-from fermat_jax._solvers.traced.derivative import differentiable
-from fermat_jax._solvers.traced.median import Plan, median
-from fermat_jax._solvers.traced.trust import working_type
+from fermat_jax._newton.traced.derivative import differentiable
+from fermat_jax._newton.traced.median import Plan, median
+from fermat_jax._newton.traced.trust import working_type
 
 MAX_ROUNDS = 100
 _FLOATS = (jnp.bfloat16, jnp.float16, jnp.float32, jnp.float64)

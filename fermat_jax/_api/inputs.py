@@ -11,7 +11,7 @@ import numpy as np
 from fermat_jax._api.arrays import broadcast, is_missing, real_array
 from fermat_jax._batching.instances import Dense, Grouped, Instances, Listed
 from fermat_jax._batching.shards import Sharded, stays_on_device
-from fermat_jax._solvers.cleaning import InvalidFoci, clean
+from fermat_jax._newton.cleaning import InvalidFoci, clean
 
 
 @dataclass(frozen=True)

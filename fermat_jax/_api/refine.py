@@ -17,10 +17,10 @@ from typing import Any
 from fermat_jax._api.inputs import single_instance
 from fermat_jax._api.options import positive_count
 from fermat_jax._arithmetic.settings import host_subnormals
-from fermat_jax._proof.balls import BallFoci, Survey, fraction, precision
-from fermat_jax._proof.collinear import line_axis, weighted_median
-from fermat_jax._solvers.ladder import FIRST_BITS, Ladder
-from fermat_jax._solvers.tolerance import coordinate_median
+from fermat_jax._newton.ladder import FIRST_BITS, Ladder
+from fermat_jax._outcome.tolerance import coordinate_median
+from fermat_jax._proof.point.balls import BallFoci, Evaluation, fraction, precision
+from fermat_jax._proof.point.collinear import line_axis, weighted_median
 
 MAX_DIGITS = 100_000
 
@@ -67,8 +67,8 @@ def refine(points: Any, weights: Any = None, *, digits: int = 100) -> Refined:
     else:
         tenth = Fraction(1, 10 ** (digits + 1))
         for rung in Ladder(foci, coordinate_median(points[None], weights[None])[0].tolist()):
-            x, radius = [fraction(c) for c in rung.survey.x], fraction(rung.radius)
-            negligible = fraction(rung.survey.clearance) * tenth**2
+            x, radius = [fraction(c) for c in rung.evaluation.x], fraction(rung.radius)
+            negligible = fraction(rung.evaluation.clearance) * tenth**2
             if rung.final and all(
                 radius <= tenth * abs(c) or abs(c) + radius <= negligible for c in x
             ):
@@ -76,11 +76,11 @@ def refine(points: Any, weights: Any = None, *, digits: int = 100) -> Refined:
         focus, unique, on = (
             -1 if rung.focus is None else foci.indices[rung.focus],
             True,
-            rung.survey.x,
+            rung.evaluation.x,
         )
     with precision(bits):
-        survey = Survey(foci, on)
-        least = survey.value if radius == 0 else survey.least_value
+        evaluation = Evaluation(foci, on)
+        least = evaluation.value if radius == 0 else evaluation.least_value
         low, high = max(fraction(least.lower()), Fraction()), fraction(least.upper())
     point = [
         _decimal(c if radius <= abs(c) / 10 ** (digits + 1) else Fraction(), digits) for c in x

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fermat_jax._api.inputs import Problem
-from fermat_jax._solvers.outcome import Outcome, Route, Status
+from fermat_jax._outcome.outcome import Outcome, Route, Status
 
 _STATUSES = np.fromiter(Status, object)
 _ROUTES = np.fromiter(Route, object)

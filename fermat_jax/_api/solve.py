@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+from fermat_jax._api.dispatch import Job
 from fermat_jax._api.inputs import read_problem
 from fermat_jax._api.options import initial_boxes, one_of, positive_count, tolerances
 from fermat_jax._api.solution import Solution, solution
 from fermat_jax._arithmetic.settings import host_subnormals
-from fermat_jax._solvers.batch import Job
 
 METHODS = ("auto", "sub", "esub", "pseq")
 NAN_POLICIES = ("raise", "omit")

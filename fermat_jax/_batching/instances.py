@@ -1,4 +1,4 @@
-"""Dense, listed and grouped input, cut into slabs of instances of one padded size."""
+"""Dense, listed and grouped input, cut into chunks of instances of one padded size."""
 
 import math
 from collections.abc import Sequence
@@ -14,10 +14,10 @@ SLAB = 2**22
 BULK = 2**21
 """From here on a bucket is worth kernels compiled for its own size."""
 HUGE = 2**20
-"""An instance larger than this is a slab of its own, and is never padded."""
+"""An instance larger than this is a chunk of its own, and is never padded."""
 
 
-class Slab(NamedTuple):
+class Chunk(NamedTuple):
     ids: np.ndarray  # the instances, in increasing order
     capacity: int  # the number of foci that its kernels are compiled for
     bulk: bool
@@ -28,7 +28,7 @@ class Instances(Protocol):
     dimension: int
     sizes: np.ndarray  # the number of foci of each instance
 
-    def slabs(self) -> list[Slab]: ...
+    def chunks(self) -> list[Chunk]: ...
 
     def load(self, ids: np.ndarray) -> tuple[Any, Any]:
         """Points (n, k, d) and weights (n, k) or None. Padding has weight zero."""
@@ -46,13 +46,13 @@ def padded_size(k: int, dimension: int, bulk: bool) -> int:
     return capacity(k, 4) if bulk or dimension > 64 else capacity(k, 32, 4)
 
 
-def cut(ids: np.ndarray, k: int, dimension: int, bulk: bool) -> list[Slab]:
-    """Slabs of a power of two instances each, but for the last."""
+def cut(ids: np.ndarray, k: int, dimension: int, bulk: bool) -> list[Chunk]:
+    """Chunks of a power of two instances each, but for the last."""
     step = 1 if k * dimension > HUGE else min(capacity(SLAB // (2 * k * dimension) + 1), 2**15)
-    return [Slab(ids[i : i + step], k, bulk) for i in range(0, len(ids), step)]
+    return [Chunk(ids[i : i + step], k, bulk) for i in range(0, len(ids), step)]
 
 
-def _buckets(sizes: np.ndarray, dimension: int) -> list[Slab]:
+def _buckets(sizes: np.ndarray, dimension: int) -> list[Chunk]:
     """Sort instances of many sizes into a few capacities, so that none pads the rest."""
     distinct, kind, counts = np.unique(sizes, return_inverse=True, return_counts=True)
     fine = np.array([padded_size(k, dimension, True) for k in distinct.tolist()], int)
@@ -60,9 +60,9 @@ def _buckets(sizes: np.ndarray, dimension: int) -> list[Slab]:
     bulky = [k for k in np.unique(fine) if _is_bulk(counts[fine == k].sum(), k, dimension)]
     chosen = np.where(np.isin(fine, bulky), fine, coarse)[kind]
     return [
-        slab
+        chunk
         for k in np.unique(chosen).tolist()
-        for slab in cut(np.flatnonzero(chosen == k), k, dimension, k in bulky)
+        for chunk in cut(np.flatnonzero(chosen == k), k, dimension, k in bulky)
     ]
 
 
@@ -74,7 +74,7 @@ class Dense:
         *self.shape, self.k, self.dimension = points.shape
         self.sizes = np.full(math.prod(self.shape), self.k)
 
-    def slabs(self) -> list[Slab]:
+    def chunks(self) -> list[Chunk]:
         bulk = _is_bulk(len(self.sizes), self.k, self.dimension)
         k = self.k if bulk else padded_size(self.k, self.dimension, False)
         return cut(np.arange(len(self.sizes)), k, self.dimension, bulk)
@@ -104,7 +104,7 @@ class Listed:
         self.dimension = points[0].shape[1]
         self.sizes = np.array([len(each) for each in points])
 
-    def slabs(self) -> list[Slab]:
+    def chunks(self) -> list[Chunk]:
         return _buckets(self.sizes, self.dimension)
 
     def load(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
@@ -132,7 +132,7 @@ class Grouped:
         self.dimension = self.points.shape[1]
         self.sizes = np.diff(self.starts, append=len(self.order))
 
-    def slabs(self) -> list[Slab]:
+    def chunks(self) -> list[Chunk]:
         return _buckets(self.sizes, self.dimension)
 
     def load(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

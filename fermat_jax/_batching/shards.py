@@ -14,7 +14,7 @@ from jax.experimental import multihost_utils
 
 from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._batching.capacity import capacity, pad
-from fermat_jax._batching.instances import Dense, Slab
+from fermat_jax._batching.instances import Chunk, Dense
 
 
 class Share(NamedTuple):
@@ -76,14 +76,14 @@ class Sharded:
         for i, ids in enumerate(self._ids):
             self._owner[ids] = i
 
-    def slabs(self) -> list[Slab]:
-        """This process's slabs, taking the devices in turn."""
+    def chunks(self) -> list[Chunk]:
+        """This process's chunks, taking the devices in turn."""
         numbered = [
-            (turn, slab._replace(ids=ids[slab.ids], device=share.device))
+            (turn, chunk._replace(ids=ids[chunk.ids], device=share.device))
             for share, ids in zip(self.shares, self._ids, strict=True)
-            for turn, slab in enumerate(Dense(share.points, share.weights).slabs())
+            for turn, chunk in enumerate(Dense(share.points, share.weights).chunks())
         ]
-        return [slab for _, slab in sorted(numbered, key=lambda pair: pair[0])]
+        return [chunk for _, chunk in sorted(numbered, key=lambda pair: pair[0])]
 
     def load(self, ids: np.ndarray) -> tuple[Any, Any]:
         owner = self._owner[ids[0]]

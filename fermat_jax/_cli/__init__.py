@@ -15,7 +15,7 @@ from fermat_jax._cli.ellipse import ellipse
 from fermat_jax._cli.solve import solve
 from fermat_jax._cli.startup import prepare_process
 from fermat_jax._cli.sweep import sweep
-from fermat_jax._edges.terminal import note
+from fermat_jax._terminal import note
 
 
 class _Group(click.Group):

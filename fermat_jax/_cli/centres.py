@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from fermat_jax._cli.digits import enclosure, shortened
-from fermat_jax._cli.problem import Problem
-from fermat_jax._edges.files.table import counted, listing
-from fermat_jax._edges.terminal import aligned, in_flags
-from fermat_jax._solvers.outcome import Route, Status
+from fermat_jax._cli.problem import FileProblem
+from fermat_jax._files.table import counted, listing
+from fermat_jax._outcome.outcome import Route, Status
+from fermat_jax._terminal import aligned, in_flags
 
 if TYPE_CHECKING:
     from fermat_jax._api.solution import Solution
@@ -21,12 +21,12 @@ _DEGREE = 111_700.0  # Metres in the longest degree, of latitude at a pole, roun
 class Centres:
     """One Fermat point for each instance of `problem`."""
 
-    def __init__(self, problem: Problem, solution: "Solution") -> None:
+    def __init__(self, problem: FileProblem, solution: "Solution") -> None:
         self.problem, self.solution = problem, solution
         self.shown: Any = solution
         """The solution in the file's own coordinates."""
         if problem.chart:
-            from fermat_jax._edges.places import GeoSolution
+            from fermat_jax.geo._places import GeoSolution
 
             at_focus = problem.given.points[solution.focus]
             self.shown = GeoSolution.of(solution, problem.chart, at_focus)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from fermat_jax._edges.terminal import aligned, note
+from fermat_jax._terminal import aligned, note
 
 
 @click.command()

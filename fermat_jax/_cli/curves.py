@@ -9,24 +9,24 @@ import polars as pl
 
 import fermat_jax as fj
 from fermat_jax._cli.digits import enclosure, rounded_up
-from fermat_jax._cli.problem import Problem
-from fermat_jax._edges.files.table import counted
-from fermat_jax._edges.rings import geometry_on_globe
-from fermat_jax._edges.terminal import aligned, in_flags, progress
+from fermat_jax._cli.problem import FileProblem
+from fermat_jax._files.table import counted
+from fermat_jax._terminal import aligned, in_flags, progress
+from fermat_jax.geo._rings import geometry_on_globe
 
 _POLYGONS = ("inner", "outer")
 
 
 @dataclass(frozen=True)
 class Curves:
-    problem: Problem
+    problem: FileProblem
     found: dict[int, list[Any]]
     """Each instance's curves: `Ellipse`, or `GeoEllipse` for places."""
     refused: dict[int, str]
     """Why an instance has none."""
 
     @classmethod
-    def traced(cls, problem: Problem, sizes: dict[str, Any], **settings: Any) -> Self:
+    def traced(cls, problem: FileProblem, sizes: dict[str, Any], **settings: Any) -> Self:
         """The curves of every instance. One without any does not fail the others."""
         found, refused = {}, {}
         instances = problem.planar.split()
@@ -127,9 +127,9 @@ class Curves:
             )
 
 
-def _as_given(curves: list[Any], problem: Problem, instance: int) -> list[Any]:
+def _as_given(curves: list[Any], problem: FileProblem, instance: int) -> list[Any]:
     if problem.chart is None:
         return curves
-    from fermat_jax._edges.places import GeoEllipse
+    from fermat_jax.geo._places import GeoEllipse
 
     return [GeoEllipse.of(curve, problem.chart, instance) for curve in curves]

@@ -7,7 +7,7 @@ import click
 
 from fermat_jax._cli import options
 from fermat_jax._cli.output import Output
-from fermat_jax._edges.terminal import note
+from fermat_jax._terminal import note
 
 
 def _share(text: str) -> float:
@@ -75,9 +75,9 @@ def ellipse(
     destination = Output.checked(form, output, plot, file)
 
     from fermat_jax._cli.curves import Curves
-    from fermat_jax._cli.problem import Problem
+    from fermat_jax._cli.problem import FileProblem
 
-    problem = Problem.read(file, settings)
+    problem = FileProblem.read(file, settings)
     problem.require_plane("a k-ellipse")
     problem.check_format(destination.form)
     if plot:

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import click
 
 from fermat_jax._cli.output import FORMATS
-from fermat_jax._edges.files.request import Request
-from fermat_jax._edges.terminal import note
+from fermat_jax._files.request import Request
+from fermat_jax._terminal import note
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

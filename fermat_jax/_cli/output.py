@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import click
 
-from fermat_jax._edges.extras import require
-from fermat_jax._edges.files.atomic import check_writable, write_atomically
+from fermat_jax._extras import require
+from fermat_jax._files.atomic import check_writable, write_atomically
 
 if TYPE_CHECKING:
     import polars as pl
@@ -64,7 +64,7 @@ class Output:
             click.echo(content, nl=False)
 
     def _render(self, report: Report) -> bytes:
-        from fermat_jax._edges.files import writing
+        from fermat_jax._files import writing
 
         match self.form:
             case "table":

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import fermat_jax as fj
 from fermat_jax import plot
-from fermat_jax._cli.problem import Problem
-from fermat_jax._edges.files.foci import Foci
-from fermat_jax._edges.plots.canvas import MAX_PANELS
-from fermat_jax._edges.terminal import note, printable
+from fermat_jax._cli.problem import FileProblem
+from fermat_jax._files.foci import Foci
+from fermat_jax._terminal import note, printable
+from fermat_jax.plot._canvas import MAX_PANELS
 
 if TYPE_CHECKING:
     from fermat_jax._cli.centres import Centres
     from fermat_jax._cli.curves import Curves
 
 
-def check_picture(problem: Problem, path: Path, needs_panels: bool) -> None:
+def check_picture(problem: FileProblem, path: Path, needs_panels: bool) -> None:
     """Refuse before the work a picture that could not be drawn after it."""
     plot.picture_format(path)
     problem.require_plane("--plot")
@@ -25,7 +25,7 @@ def check_picture(problem: Problem, path: Path, needs_panels: bool) -> None:
 
 
 def _draw_panels(
-    problem: Problem, results: Callable[[int, Foci], dict[str, Any]], path: Path
+    problem: FileProblem, results: Callable[[int, Foci], dict[str, Any]], path: Path
 ) -> None:
     """Each instance on its own plane, with the `solution` and `curves` that `results` gives."""
     axes = ("easting (m)", "northing (m)") if problem.chart else tuple(problem.axes)

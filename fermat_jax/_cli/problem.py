@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 from fermat_jax._cli.options import request_from
-from fermat_jax._edges.files.foci import Foci
-from fermat_jax._edges.files.reading import read_foci
-from fermat_jax._edges.terminal import note, progress
+from fermat_jax._files.foci import Foci
+from fermat_jax._files.reading import read_foci
+from fermat_jax._terminal import note, progress
 
 if TYPE_CHECKING:
-    from fermat_jax._edges.projection import Chart
+    from fermat_jax.geo._projection import Chart
 
 # The names of the results' own columns, which no coordinate may take.
 _TAKEN = {
@@ -19,7 +19,7 @@ _TAKEN = {
 
 
 @dataclass(frozen=True)
-class Problem:
+class FileProblem:
     given: Foci
     planar: Foci
     """The same foci, projected if they are places."""
@@ -38,7 +38,7 @@ class Problem:
                 )
             return cls(foci, foci, None)
 
-        from fermat_jax._edges.projection import Chart
+        from fermat_jax.geo._projection import Chart
 
         with progress("Projecting"):
             chart = Chart(foci.points, foci.weights, foci.codes, len(foci.labels or [0]), crs)

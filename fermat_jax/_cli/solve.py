@@ -8,11 +8,11 @@ import click
 
 from fermat_jax._cli import options
 from fermat_jax._cli.output import Output
-from fermat_jax._edges.terminal import in_flags, note, progress
+from fermat_jax._terminal import in_flags, note, progress
 
 if TYPE_CHECKING:
     from fermat_jax._api.solution import Solution
-    from fermat_jax._edges.files.foci import Foci
+    from fermat_jax._files.foci import Foci
 
 
 def _box(text: str) -> list[list[float]]:
@@ -71,9 +71,9 @@ def solve(
     destination = Output.checked(form, output, plot, file)
 
     from fermat_jax._cli.centres import Centres
-    from fermat_jax._cli.problem import Problem
+    from fermat_jax._cli.problem import FileProblem
 
-    problem = Problem.read(file, settings)
+    problem = FileProblem.read(file, settings)
     problem.check_format(destination.form)
     if plot:
         from fermat_jax._cli import picture

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fermat_jax._edges.terminal import aligned, note
+from fermat_jax._terminal import aligned, note
 
 if TYPE_CHECKING:
     import polars as pl
@@ -53,8 +53,8 @@ def sweep(
       fermat sweep configs/smoke.toml
       fermat sweep large.toml --output results/large --shard 2/8
     """
-    from fermat_jax._edges.sweep.table import ESTIMATE
     from fermat_jax.sweep import plan, run
+    from fermat_jax.sweep._table import ESTIMATE
 
     cells = (plan if dry_run else run)(config, output, **options)
     click.echo(_digest(cells), nl=False)
@@ -69,7 +69,7 @@ def sweep(
 
 def _digest(cells: "pl.DataFrame") -> str:
     """The settings that tell the cells apart, and the main measures."""
-    from fermat_jax._edges.sweep.table import SETTINGS, varying
+    from fermat_jax.sweep._table import SETTINGS, varying
 
     def shown(name: str, value: Any) -> str:
         if isinstance(value, float):

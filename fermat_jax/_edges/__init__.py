@@ -1,1 +1,0 @@
-"""Files, the command line, plots, sweeps and other libraries."""

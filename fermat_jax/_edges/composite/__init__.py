@@ -1,1 +1,0 @@
-"""The geometric median of every pixel of a stack of images."""

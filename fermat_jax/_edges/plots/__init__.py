@@ -1,1 +1,0 @@
-"""Pictures of foci, Fermat points, k-ellipses and subdivisions, with matplotlib."""

@@ -1,0 +1,68 @@
+"""From levels to proven polygons: default tolerances, limits, and the choice of arithmetic."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from fermat_jax._ellipse.convexity import Sandwich, sketch, tighten
+from fermat_jax._ellipse.level import Level, Unresolved
+from fermat_jax._ellipse.measure import Enclosure, diameter
+
+MAX_VERTICES = 500_000
+_BALL_BUDGET = 500_000  # Foci times probes: a few seconds of ball arithmetic
+_SKETCH_PROBES = 500
+
+
+class CurvePlan(NamedTuple):
+    """A curve whose size and shape are known, and the accuracy wanted."""
+
+    level: Level
+    sketch: Sandwich
+    eps: float  # In the frame's units
+
+
+def plan(level: Level, eps: float | None, default: float) -> CurvePlan:
+    """Sketch a curve. `eps` is in the user's units; without it, `default` of the diameter."""
+    sandwich = _sketched(level)
+    if eps is None:
+        size = default * diameter(sandwich.inner.point)
+        return CurvePlan(level, sandwich, max(size, 16 * _grid(level, sandwich)))
+    return CurvePlan(level, sandwich, min(level.frame.scale_length(eps), sandwich.reach))
+
+
+def finest_by_convexity(sandwich: Sandwich) -> float:
+    """The least eps that is expected to need at most MAX_VERTICES."""
+    return (sandwich.vertices_needed(1) / MAX_VERTICES) ** 2
+
+
+def by_convexity(level: Level, sandwich: Sandwich, eps: float) -> Enclosure:
+    """The curve between chords and tangents. If the proof rejects the finer ones, the sketch's."""
+    try:
+        best = tighten(level, sandwich, eps).enclosure()
+    except Unresolved:
+        best = sandwich.enclosure()
+    # More digits of φ help only where the coordinates themselves are fine enough.
+    coarse = eps < 4 * _grid(level, sandwich)
+    if best.error > eps and not coarse and _affordable(level, sandwich.vertices_needed(eps)):
+        with suppress(Unresolved):
+            again = tighten(level.exactly(), sketch(level.exactly()), eps).enclosure()
+            best = again if again.error < best.error else best
+    return best
+
+
+def _sketched(level: Level) -> Sandwich:
+    if not _affordable(level, _SKETCH_PROBES):
+        return sketch(level)
+    with suppress(Unresolved):
+        if (sandwich := sketch(level)).is_sharp():
+            return sandwich
+    return sketch(level.exactly())
+
+
+def _affordable(level: Level, probes: float) -> bool:
+    return len(level.frame.points) * probes <= _BALL_BUDGET
+
+
+def _grid(level: Level, sandwich: Sandwich) -> float:
+    return float(np.max(level.frame.spacing(sandwich.reach)))

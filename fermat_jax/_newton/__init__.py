@@ -1,0 +1,1 @@
+"""`method="auto"`: Newton's method, from float32 up to multiprecision."""

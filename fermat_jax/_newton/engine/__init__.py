@@ -1,0 +1,1 @@
+"""The JAX engine: compiled rounds over padded tiles, and the host loops round them."""

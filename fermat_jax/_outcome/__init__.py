@@ -1,0 +1,1 @@
+"""What every method hands back, and the tolerance that it is measured against."""

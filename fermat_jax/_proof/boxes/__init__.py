@@ -1,0 +1,1 @@
+"""The paper's soft functions and tests on boxes."""

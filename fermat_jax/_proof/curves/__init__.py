@@ -1,0 +1,1 @@
+"""Level sets of φ, and the polygons on either side of them."""

@@ -1,0 +1,1 @@
+"""Bounds on the distance from a point to the minimisers."""

@@ -1,0 +1,263 @@
+"""One pass over the foci: the sums that both a Newton step and a certificate need.
+
+An iterate is x = anchor + offset, an unrounded sum whose first term is a focus. That keeps the
+direction to a nearby focus, and the digits lost to a map-sized origin. The foci equal to the
+anchor are counted apart, as one cone. Over all the others, with rᵢ = ‖x − aᵢ‖, uᵢ = (x − aᵢ)/rᵢ and
+cᵢ = wᵢ/rᵢ, the Hessian is C·I − A, where C = Σ cᵢ and A = Σ cᵢuᵢuᵢᵀ. In high dimension A is not
+formed, only multiplied with a probe vector. `budgets.py` counts the roundings of these formulas.
+
+Vectors have shape (d, n) for n instances, so that per-instance scalars broadcast against them.
+"""
+
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from fermat_jax._arithmetic.sums import Terms, blocked
+
+
+class PaddedFoci(NamedTuple):
+    points: Array  # (n, k, d), float32 or float64
+    weights: Array | None  # (n, k), non-negative; zero marks padding, and None means all ones
+
+
+class Site(NamedTuple):
+    """Where a pass is made. The offset's type sets the precision of the pass."""
+
+    anchor: Array  # (d, n), of the points' type
+    offset: Array  # (d, n)
+    probe: Array  # (d, n), of about unit length; unused in low dimension
+
+
+class Moments(NamedTuple):
+    gradient: Array  # Σ wᵢuᵢ
+    scatter: Array  # A as (d, d, n) if `is_narrow(d)`, else A·probe
+    anchor_weight: Array  # the weight at the anchor
+    trace: Array  # C
+    weight: Array  # Σ wᵢ
+    value: Array  # Σ wᵢrᵢ; not finite if a focus is invalid, unless it is omitted or the anchor
+    paired: Array  # Σ min(cᵢ, cⱼ)(1 − |uᵢ·uⱼ|) over disjoint pairs; zero in low dimension
+    omitted: Array  # how many foci have a NaN
+    nearest: Array  # max 1/rᵢ over the foci of positive weight
+    dominant: Array  # the focus of about the largest cᵢ, as packed by `ranked`
+
+
+def is_narrow(dimension: int) -> bool:
+    """Whether passes are unrolled over the coordinates, and form the whole of A."""
+    return dimension <= 13
+
+
+def bits(x: Array) -> Array:
+    """The bit pattern, which tells a subnormal from zero.
+
+    Never test it for "zero of either sign": LLVM turns that back into a comparison of floats.
+    """
+    return lax.bitcast_convert_type(x, jnp.dtype(f"int{8 * x.dtype.itemsize}"))
+
+
+def is_nan(x: Array) -> Array:
+    return bits(x) & jnp.iinfo(bits(x).dtype).max > bits(jnp.array(jnp.inf, x.dtype))
+
+
+def _index_mask(k: int) -> int:
+    return (1 << (k - 1).bit_length()) - 1
+
+
+def ranked(score: Array, index: Array, k: int) -> Array:
+    """A non-negative score with an index below k in its last bits: an argmax that vectorises."""
+    return bits(score) & ~_index_mask(k) | (_index_mask(k) - index).astype(bits(score).dtype)
+
+
+def rank_index(key: Array, k: int) -> Array:
+    """The index inside a result of `ranked`."""
+    return jnp.minimum(_index_mask(k) - (key & _index_mask(k)), k - 1).astype(jnp.int32)
+
+
+def inverse_length(square: Array) -> Array:
+    # The floor keeps a search finite when it lands on a focus. A certificate needs rᵢ ≥ 2⁻¹²⁸,
+    # where the floor is less than a unit.
+    return lax.rsqrt(square + (2.0**-320 if square.dtype == jnp.float64 else 2.0**-120))
+
+
+def moments(foci: PaddedFoci, site: Site, omit: bool, brief: bool = False) -> Moments:
+    """The sums at `site`. `omit` drops foci with a NaN, and `brief` what only proofs use."""
+    n, k, d = foci.points.shape
+    weights = jnp.ones((1, 1), site.offset.dtype) if foci.weights is None else foci.weights
+    index = lax.broadcasted_iota(jnp.int32, (1, k), 1)
+    kernel = _narrow if is_narrow(d) else _wide
+    found = kernel(foci.points, weights, index, site, omit, brief)
+    zeros = jnp.zeros(n, site.offset.dtype)
+    if not brief:
+        found["nearest"] = lax.bitcast_convert_type(found["nearest"], zeros.dtype)
+    return Moments(*(found.get(name, zeros) for name in Moments._fields))
+
+
+class _Terms(NamedTuple):
+    """What one focus adds to the scalar sums."""
+
+    inverse: Array
+    c: Array
+    sums: dict[str, Array]
+    maxima: dict[str, Array]
+
+
+def _share(
+    square: Array, same: Array, gone: Array | None, w: Array, index: Array, k: int, brief: bool
+) -> _Terms:
+    if gone is not None:
+        gone |= is_nan(w)
+        w, square = jnp.where(gone, 0, w), jnp.where(gone, 0, square)
+    inverse = jnp.where(same | (bits(w) == 0), 0, inverse_length(square))
+    inverse = inverse if brief else _stored(inverse)
+    # A negative weight is invalid, and a subnormal float32 one would be flushed as it is widened.
+    faulty = bits(w) < 0
+    if w.dtype != square.dtype:
+        faulty |= (bits(w) > 0) & (w < jnp.finfo(w.dtype).tiny)
+    w = w.astype(square.dtype)
+    c = w * inverse
+    sums = {"anchor_weight": jnp.where(same, w, 0), "trace": c}
+    maxima = {"dominant": ranked(c, index, k)}
+    if not brief:
+        # An infinite or NaN square makes the value NaN, even where the weight is zero.
+        value = w * (square * inverse)
+        sums |= {"weight": jnp.where(same, 0, w), "value": jnp.where(faulty, jnp.nan, value)}
+        maxima |= {"nearest": bits(inverse)}  # in the same order, and compared with no branch
+        if gone is not None:
+            sums |= {"omitted": gone.astype(w.dtype)}
+    return _Terms(inverse, c, sums, maxima)
+
+
+def _difference(point: Array, anchor: Array, offset: Array) -> Array:
+    return (anchor.astype(offset.dtype) - point.astype(offset.dtype)) + offset
+
+
+def _stored(x: Array) -> Array:
+    """End a sweep here on a CPU, which runs several short loops far faster than one long one.
+
+    XLA fuses across a barrier, but not across a loop. This one can only change a NaN's bits.
+    """
+
+    def through_loop(x: Array) -> Array:
+        return lax.while_loop(lambda x: bits(x[0, 0]) == -1, lambda x: x.at[0, 0].set(jnp.nan), x)
+
+    return lax.platform_dependent(x, cpu=through_loop, default=lambda x: x)
+
+
+def _sweep(
+    share: _Terms, vector_terms: Callable[..., list[Array]] = lambda: [], *arrays: Array
+) -> tuple[list[Array], dict[str, Array]]:
+    """The sums over the foci of `vector_terms(*arrays)`, and the scalar sums."""
+    count, names = len(share.sums), [*share.sums, *share.maxima]
+
+    def terms(*all: Array) -> Terms:
+        return [*all[:count], *vector_terms(*all[len(names) :])], all[count : len(names)]
+
+    sums, maxima = blocked(terms, [*share.sums.values(), *share.maxima.values(), *arrays])
+    return sums[count:], dict(zip(names, sums[:count] + maxima, strict=True))
+
+
+def _narrow(
+    points: Array, weights: Array, index: Array, site: Site, omit: bool, brief: bool
+) -> dict[str, Array]:
+    """Sweeps along the foci, unrolled over the coordinates. A search fuses them into one."""
+    _, k, d = points.shape
+    entries = [(i, j) for i in range(d) for j in range(i + 1)]
+
+    def split(points: Array, anchor: Array, offset: Array) -> list[Array]:
+        return [*(points[..., j] for j in range(d)), *anchor[..., None], *offset[..., None]]
+
+    def differences(parts: Sequence[Array]) -> list[Array]:
+        return [_difference(*parts[j::d]) for j in range(d)]
+
+    def vector_terms(inverse: Array, c: Array, *parts: Array) -> list[Array]:
+        apart = [jnp.where(inverse > 0, x, 0) if omit else x for x in differences(parts)]
+        pulls = [c * x for x in apart]
+        scaled = [x * (inverse * inverse) for x in apart]
+        return [*pulls, *(pulls[i] * scaled[j] for i, j in entries)]
+
+    given = points, site.anchor, site.offset
+    parts = split(*given)
+    same = reduce(operator.or_, (bits(parts[j]) ^ bits(parts[d + j]) for j in range(d))) == 0
+    gone = reduce(operator.or_, map(is_nan, parts[:d])) if omit else None
+    square = reduce(operator.add, (x * x for x in differences(parts)))
+    if not brief:
+        # The two flags travel as squares that no focus can have.
+        square = jnp.where(same, -1, square)
+        square = _stored(square if gone is None else jnp.where(gone, -2, square))
+        same, gone = square == -1, square == -2 if omit else None
+        parts = split(*lax.optimization_barrier(given))  # or XLA would store the differences too
+    share = _share(square, same, gone, weights, index, k, brief)
+    arrays = share.inverse, share.c, *parts
+    if brief:
+        sums, scalars = _sweep(share, vector_terms, *arrays)
+    else:
+        sums, scalars = blocked(lambda *all: (vector_terms(*all), []), arrays)[0], _sweep(share)[1]
+    entry = dict(zip(entries, sums[d:], strict=True))
+    matrix = [entry[max(i, j), min(i, j)] for i in range(d) for j in range(d)]
+    rows = lax.concatenate(sums[:d] + matrix, 0).reshape(d + 1, d, -1)
+    return {"gradient": rows[0], "scatter": rows[1:]} | scalars
+
+
+def _wide(
+    points: Array, weights: Array, index: Array, site: Site, omit: bool, brief: bool
+) -> dict[str, Array]:
+    """One sweep along the coordinates and one along the foci, for any d in the same code."""
+    k = points.shape[1]
+    anchor, offset, probe = (vector.T[:, None] for vector in site)
+
+    def of_focus(point: Array, partner: Array, anchor: Array, offset: Array, v: Array) -> Terms:
+        apart = _difference(point, anchor, offset)
+        sums = [apart * apart, apart * v]
+        if not brief:
+            sums.append(apart * _difference(partner, anchor, offset))
+        flags = [bits(point) != bits(anchor), *([is_nan(point)] if omit else [])]
+        return sums, [flag.astype(jnp.int32) for flag in flags]
+
+    partners = jnp.roll(points, -1, axis=1)
+    (square, along, *cross), flags = blocked(of_focus, [points, partners, anchor, offset, probe])
+    gone = flags[1] > 0 if omit else None
+    if gone is not None:
+        along = jnp.where(gone, 0, along)
+    share = _share(square, flags[0] == 0, gone, weights, index, k, brief)
+    inverse, c = share.inverse, share.c
+    if not brief:
+        # Each focus is paired with the next and with the last, and gives each pair half of c.
+        cosine = cross[0] * inverse * jnp.roll(inverse, -1, axis=1)
+        least = jnp.minimum(c, jnp.roll(c, -1, axis=1))
+        share.sums["paired"] = jnp.where(least > 0, least * (1 - abs(cosine)) / 2, 0)
+
+    def of_coordinate(point: Array, anchor: Array, offset: Array, c: Array, bend: Array) -> Terms:
+        apart = _difference(point, anchor, offset)
+        if omit:
+            apart = jnp.where(is_nan(point), 0, apart)
+        return [c * apart, bend * apart], []
+
+    bend = c * (along * inverse) * inverse
+    # The barrier stops XLA from storing the differences for both sweeps to share.
+    again = lax.optimization_barrier((points, anchor, offset))
+    (gradient, product), _ = blocked(of_coordinate, [*again, c[..., None], bend[..., None]], 1)
+    return {"gradient": gradient.T, "scatter": product.T} | _sweep(share)[1]
+
+
+def merge(parts: Iterable[Moments]) -> Moments:
+    """Join the moments of disjoint sets of foci, on the host, holding few of them at once.
+
+    They are added as a balanced tree: with m parts, each passes through `tree_depth(m)` additions.
+    """
+
+    def join(a: Moments, b: Moments) -> Moments:
+        sums = Moments(*map(operator.add, a, b))
+        return sums._replace(nearest=np.maximum(a.nearest, b.nearest))  # type: ignore[arg-type]
+
+    subtrees: list[Moments] = []
+    with np.errstate(all="ignore"):
+        for count, part in enumerate(parts, 1):
+            subtrees.append(part)
+            for _ in range((count & -count).bit_length() - 1):
+                subtrees.append(join(subtrees.pop(), subtrees.pop()))
+        return reduce(join, reversed(subtrees))

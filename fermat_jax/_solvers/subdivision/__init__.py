@@ -1,5 +1,0 @@
-"""The paper's algorithms, and the box frontier and smooth tree that they run on."""
-
-from fermat_jax._solvers.subdivision.driver import MAX_DIMENSION, solve
-
-__all__ = ["MAX_DIMENSION", "solve"]

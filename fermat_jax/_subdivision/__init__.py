@@ -1,0 +1,5 @@
+"""The paper's algorithms, and the box frontier and smooth tree that they run on."""
+
+from fermat_jax._subdivision.driver import MAX_DIMENSION, solve
+
+__all__ = ["MAX_DIMENSION", "solve"]

@@ -1,0 +1,114 @@
+"""What a subdivision did, box by box, for drawing and for study."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from fermat_jax._arithmetic.interval import Interval, ends
+from fermat_jax._subdivision.frontier import Frontier
+
+
+class Fate(IntEnum):
+    """What became of a box in its round."""
+
+    EXCLUDED = 0
+    """Proven to hold nothing of what is sought."""
+    KEPT = 1
+    """Undecided."""
+    SMOOTHED = 2
+    """Cut from an excluded box to keep the tree smooth, and never evaluated."""
+    NEWTON = 3
+    """Passed the Newton inclusion test."""
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+@dataclass(frozen=True)
+class History:
+    """The m boxes of one instance in order of time, so that later ones are drawn over earlier.
+
+    Boxes are axis-aligned in a frame: y stands for the point `origin + 2**exponent * axes @ y`.
+    """
+
+    round: np.ndarray  # (m,), from 0
+    fate: np.ndarray  # (m,), values of `Fate`
+    level: np.ndarray  # (m,), depth below the root of the box's tree
+    boxes: Interval  # (m, d), in the frame
+    iterates: np.ndarray  # (s, d): P-SEQ's point in each round, in the user's coordinates
+    errors: np.ndarray  # (r,): the proven distance to the answer after each round
+    origin: np.ndarray  # (d,)
+    axes: np.ndarray  # (d, d), in columns
+    exponent: int
+
+    def corners(self) -> np.ndarray:
+        """(m, 2^d, d): each box's corners in the user's coordinates, rounded to nearest.
+
+        Successive corners share an edge, so in the plane they are the box as a polygon.
+        """
+        d = len(self.origin)
+        order = np.arange(2**d)
+        upper = ((order ^ (order >> 1))[:, None] >> np.arange(d)) & 1
+        corners = np.where(upper, self.boxes.hi[:, None], self.boxes.lo[:, None])
+        return self.origin + np.ldexp(corners @ self.axes.T, self.exponent)
+
+
+class Recorder:
+    """Collects the rounds of a batch. One that is switched off keeps nothing."""
+
+    def __init__(self, dimension: int, enabled: bool) -> None:
+        self._enabled = enabled
+        none, nowhere = np.empty(0, int), np.empty((0, dimension))
+        self._boxes = [(none, none, none, none, nowhere, nowhere)]
+        self._iterates = [(none, nowhere)]
+        self._errors = [(none, np.empty(0))]
+
+    def frontier(self, round: int, frontier: Frontier, fate: np.ndarray | Fate) -> None:
+        if self._enabled:
+            self.boxes(round, frontier.owner, frontier.boxes, fate, frontier.level)
+
+    def boxes(
+        self,
+        round: int,
+        owner: np.ndarray,
+        boxes: Interval,
+        fate: np.ndarray | Fate,
+        level: np.ndarray | int = 0,
+    ) -> None:
+        if self._enabled:
+            owner, rounds, fates, levels = np.broadcast_arrays(owner, round, fate, level)
+            self._boxes.append((owner, rounds, fates, levels, boxes.lo, boxes.hi))
+
+    def iterates(self, owner: np.ndarray, points: np.ndarray) -> None:
+        """Points in the frame."""
+        if self._enabled:
+            self._iterates.append((owner, points))
+
+    def errors(self, owner: np.ndarray, errors: np.ndarray) -> None:
+        if self._enabled:
+            self._errors.append((owner, errors))
+
+    def histories(
+        self, origin: np.ndarray, axes: np.ndarray, exponent: np.ndarray
+    ) -> list[History]:
+        """One for each of n instances, given their frames as (n, d), (n, d, d) and (n,)."""
+        logs = (_by_owner(log, len(origin)) for log in (self._boxes, self._iterates, self._errors))
+        return [
+            History(
+                *(rounds, fates, levels, ends(lo, hi)),
+                origin[i] + np.ldexp(points @ axes[i].T, exponent[i]),
+                *(errors, origin[i], axes[i], int(exponent[i])),
+            )
+            for i, ((rounds, fates, levels, lo, hi), (points,), (errors,)) in enumerate(
+                zip(*logs, strict=True)
+            )
+        ]
+
+
+def _by_owner(log: list, n: int) -> list[tuple[np.ndarray, ...]]:
+    """Entries of (owner, *columns), regrouped as the columns of each instance."""
+    owner, *columns = map(np.concatenate, zip(*log, strict=True))
+    order = np.argsort(owner, kind="stable")
+    cuts = np.searchsorted(owner[order], np.arange(1, n))
+    return list(zip(*(np.split(column[order], cuts) for column in columns), strict=True))

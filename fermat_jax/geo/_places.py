@@ -1,0 +1,76 @@
+"""Results on a projected plane, told in longitude and latitude."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from fermat_jax.geo._projection import Chart, wrap
+from fermat_jax.geo._rings import geometry_on_globe
+
+if TYPE_CHECKING:
+    from fermat_jax._api.curve import Ellipse
+    from fermat_jax._api.solution import Solution
+
+
+class _Projected:
+    """Takes from `projected` every attribute that the projection does not change."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "projected":
+            raise AttributeError(name)
+        return getattr(self.projected, name)
+
+
+@dataclass(frozen=True, eq=False)
+class GeoSolution(_Projected):
+    """Fermat points of places. `error`, `value`, `certified` and the rest are `projected`'s."""
+
+    point: np.ndarray
+    """(..., 2): longitude and latitude, in degrees."""
+    ends: np.ndarray
+    """(..., 2, 2): the ends of the optimal segment, likewise."""
+    crs: np.ndarray
+    """(...): the projection, as text that pyproj takes."""
+    distortion: np.ndarray
+    """(...): an estimate of the worst relative error that the projection makes in a distance."""
+    projected: "Solution"
+    """The certified solution on that plane, in metres."""
+
+    @classmethod
+    def of(cls, solution: "Solution", chart: Chart, at_focus: np.ndarray) -> Self:
+        """`at_focus` (..., 2) holds the user's own degrees of each answer that is a focus."""
+        shape = np.shape(solution.error)
+        instances = np.arange(chart.distortion.size).reshape(shape)
+        exact = np.stack([wrap(at_focus[..., 0]), at_focus[..., 1]], axis=-1)
+        point = chart.to_degrees(solution.point, instances)
+        point = np.where(np.expand_dims(solution.focus >= 0, -1), exact, point)
+        ends = chart.to_degrees(solution.ends, instances[..., None])
+        ends = np.where(np.expand_dims(solution.unique, (-1, -2)), point[..., None, :], ends)
+        names = np.fromiter(map(chart.projection.name, range(instances.size)), np.object_)
+        return cls(
+            point, ends, names.reshape(shape)[()], chart.distortion.reshape(shape)[()], solution
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class GeoEllipse(_Projected):
+    """A k-ellipse round places. `error`, `area`, `radius` and the rest are `projected`'s."""
+
+    inner: np.ndarray
+    """(n, 2): the inner polygon's vertices, as longitude and latitude."""
+    outer: np.ndarray
+    crs: str
+    """The projection, as text that pyproj takes."""
+    projected: "Ellipse"
+    """The certified curve on that plane, in metres."""
+
+    @classmethod
+    def of(cls, curve: "Ellipse", chart: Chart, instance: int) -> Self:
+        inner, outer = (chart.outline(ring, instance) for ring in (curve.inner, curve.outer))
+        return cls(inner, outer, chart.projection.name(instance), curve)
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        """The inner polygon as GeoJSON, cut in two if it crosses the date line."""
+        return geometry_on_globe(self.inner)

@@ -1,0 +1,111 @@
+"""Figures, axes and legends, and writing them to files. matplotlib is imported on first use."""
+
+import io
+import math
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fermat_jax._extras import require
+from fermat_jax._files.atomic import check_writable, write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Without a date, the same picture gives the same bytes.
+_METADATA: dict[str, dict[str, None]] = {
+    "png": {},
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+}
+_PANEL_INCHES = (6.4, 6.6)
+MAX_PANELS = 36
+# Users' words are drawn as typed: no $maths$ and no TeX.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def matplotlib(module: str = "") -> Any:
+    """matplotlib, or one of its modules."""
+    package = require("matplotlib", "plot", "Drawing")
+    return import_module(f"matplotlib.{module}") if module else package
+
+
+def panels(count: int = 1) -> list["Axes"]:
+    """The axes of a new figure with `count` panels. It needs no display, and opens no window."""
+    if not 1 <= count <= MAX_PANELS:
+        raise ValueError(f"a figure holds 1 to {MAX_PANELS} panels, not {count}")
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    size = (_PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows)
+    figure = matplotlib("figure").Figure(figsize=size, layout="compressed")
+    grid = figure.add_gridspec(rows, columns, hspace=0.06)
+    for place in range(count):
+        ax = figure.add_subplot(grid[place])
+        ax.tick_params(labelsize="small")
+        ax.ticklabel_format(scilimits=(-5, 8))  # Map coordinates are written out in full.
+    return figure.axes
+
+
+def axes(ax: "Axes | None") -> "Axes":
+    """The given axes, or pyplot's current ones."""
+    return matplotlib("pyplot").gca() if ax is None else ax
+
+
+def require_plane(shape: tuple[int, ...], what: str) -> None:
+    """Refuse coordinates that are not planar."""
+    if shape[-1] != 2:
+        raise ValueError(f"only planar {what} can be drawn; these have {shape[-1]} coordinate(s)")
+
+
+def finish(ax: "Axes") -> "Axes":
+    """Equal scales, and a legend below the axes of all that is drawn so far."""
+    ax.set_aspect("equal")
+    corners = ax.dataLim.get_points()
+    if np.isfinite(corners).all():
+        # Otherwise collinear foci would flatten the axes to a line.
+        middle, least = corners.mean(axis=0), np.ptp(corners, axis=0).max() / 4
+        ax.update_datalim([middle - least, middle + least])
+    ax.autoscale_view()
+    handles, names = ax.get_legend_handles_labels()
+    entries = dict(zip(names, handles, strict=True))
+    if entries:
+        below = matplotlib("transforms").offset_copy(ax.transAxes, ax.figure, y=-34, units="points")
+        legend = ax.legend(
+            entries.values(),
+            entries.keys(),
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=below,
+            ncols=2,
+            frameon=False,
+            fontsize="small",
+            handlelength=2.6,
+        )
+        for text in legend.get_texts():
+            text.set(**PLAIN)
+    return ax
+
+
+def picture_format(path: str | os.PathLike[str]) -> str:
+    """The format that `save` would write to `path`. Raises now what `save` would raise later."""
+    path = Path(path)
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in _METADATA:
+        raise ValueError(f"cannot write a picture to {path}: end its name in .png, .svg or .pdf")
+    check_writable(path)
+    matplotlib()
+    return kind
+
+
+def save(picture: "Axes | Figure", path: str | os.PathLike[str], *, dpi: float = 200) -> None:
+    """Write a figure, or the figure of some axes, as PNG, SVG or PDF: whole or not at all."""
+    kind, draft = picture_format(path), io.BytesIO()
+    figure: Any = picture.figure
+    # TrueType fonts, because publishers refuse matplotlib's default of Type 3.
+    with matplotlib().rc_context({"pdf.fonttype": 42, "svg.hashsalt": "fermat_jax"}):
+        figure.savefig(draft, format=kind, dpi=dpi, metadata=_METADATA[kind], bbox_inches="tight")
+    write_atomically(Path(path), draft.getvalue())

@@ -1,0 +1,106 @@
+"""Foci, Fermat points and k-ellipses, each drawn onto given axes."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fermat_jax._api.curve import Ellipse
+from fermat_jax._api.inputs import single_instance
+from fermat_jax._api.solution import Solution
+from fermat_jax.plot import _palette as palette
+from fermat_jax.plot._canvas import axes, finish, require_plane
+from fermat_jax.plot._labels import write
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CURVE_ID = "k-ellipse"
+_CROWD = 500  # More foci than this would hide the curves, so they are drawn faintly, beneath
+_MOST_VECTOR_DOTS = 10_000
+
+
+def foci(
+    points: Any,
+    weights: Any = None,
+    *,
+    labels: Iterable[object] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the foci as dots whose area goes with their weight, and name the 200 heaviest.
+
+    A focus of weight zero is left out. Labels avoid what is already on the axes, so draw
+    labelled foci last.
+    """
+    points, weights = single_instance(points, weights)
+    require_plane(points.shape, "foci")
+    names = None if labels is None else list(labels)
+    if names is not None and len(names) != len(points):
+        raise ValueError(f"there are {len(names)} labels for {len(points)} foci")
+    rows = np.flatnonzero(weights)
+    points, shares = points[rows], weights[rows] / weights.max()
+    weighted = shares.min() < 1
+    # The dots together take about the same ink, however many they are.
+    largest = np.clip(1500 / shares.sum(), 1.5, 230 if weighted else 26)
+    areas = np.maximum(largest * shares, 1.5)
+    crowd = len(points) > _CROWD
+    ax = axes(ax)
+    ax.scatter(
+        points[:, 0],
+        points[:, 1],
+        s=areas,
+        color=palette.GREY if weighted else palette.INK,
+        edgecolors=palette.INK,
+        linewidths=0.5 if weighted and largest > 10 else 0,
+        alpha=0.35 if crowd else 0.8,
+        zorder=1.5 if crowd else 4,
+        rasterized=len(points) > _MOST_VECTOR_DOTS,
+        label="Foci (area by weight)" if weighted else "Foci",
+    )
+    ax.margins(0.07)
+    finish(ax)
+    if names is not None:
+        write(ax, points, np.sqrt(areas) / 2, [names[row] for row in rows])
+    return ax
+
+
+def fermat_point(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
+    """Mark the Fermat point, or those of a batch, and any segment that is optimal throughout."""
+    require_plane(solution.point.shape, "Fermat points")
+    ax = axes(ax)
+    for ends in solution.ends.reshape(-1, 2, 2)[~np.ravel(solution.unique)]:
+        ax.plot(*ends.T, color=palette.VERMILION, linewidth=2, zorder=3, label="Optimal segment")
+    ax.plot(
+        *solution.point.reshape(-1, 2).T,
+        linestyle="none",
+        marker="X",
+        markersize=9,
+        color=palette.VERMILION,
+        markeredgecolor="white",
+        markeredgewidth=0.7,
+        zorder=5,
+        label="Fermat point" if np.all(solution.certified) else "Fermat point (not certified)",
+    )
+    return finish(ax)
+
+
+def ellipses(curves: Ellipse | Iterable[Ellipse], *, ax: "Axes | None" = None) -> "Axes":
+    """Draw each curve's inner polygon, and shade the band out to its outer polygon."""
+    ax = axes(ax)
+    for curve in [curves] if isinstance(curves, Ellipse) else curves:
+        number = sum(str(line.get_gid()).startswith(_CURVE_ID) for line in ax.lines)
+        colour = palette.CURVE_COLOURS[number % len(palette.CURVE_COLOURS)]
+        inner, outer = (np.r_[ring, ring[:1]] for ring in (curve.inner, curve.outer))
+        ax.fill(*np.r_[outer, inner[::-1]].T, color=colour, alpha=0.3, linewidth=0, zorder=2)
+        ax.plot(
+            *inner.T,
+            color=colour,
+            linestyle=palette.CURVE_DASHES[number % len(palette.CURVE_DASHES)],
+            linewidth=1.5,
+            zorder=3,
+            gid=f"{_CURVE_ID}-{number}",
+            label=f"φ = {curve.radius:.10g}"
+            if curve.excess is None
+            else f"{100 * curve.excess:.10g}% above the optimum",
+        )
+    return finish(ax)
