@@ -3,19 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import fields
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
 from fermat_jax._cli.output import FORMATS
+from fermat_jax._files import choices
 from fermat_jax._files.request import Request
 from fermat_jax._terminal import note
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-
-_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 
 def number(text: str) -> float:
@@ -34,24 +33,20 @@ def positive(text: str) -> float:
     return value
 
 
-def _names(text: str) -> tuple[str, ...]:
-    names = tuple(name.strip() for name in text.split(","))
-    if not all(names):
-        raise click.BadParameter(f"{text!r} has an empty name; write names as in x,y")
-    return names
+def _as_type(parse: Callable[[str], object]) -> Callable[[str], object]:
+    """`parse` as the type of an option. Click would drop the message of a plain ValueError."""
+
+    @wraps(parse)
+    def convert(text: str) -> object:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return convert
 
 
-def _delimiter(text: str) -> str:
-    mark = _DELIMITERS.get(text.lower(), text)
-    if len(mark) != 1 or not mark.isascii() or mark in '"\r\n':
-        raise click.BadParameter(f"{text!r} is not one character, nor tab or space")
-    return mark
-
-
-def _decimal(text: str) -> str:
-    if text.lower() not in _DECIMALS:
-        raise click.BadParameter(f"{text!r} is neither point nor comma")
-    return _DECIMALS[text.lower()]
+_names, _delimiter, _decimal = map(_as_type, (choices.names, choices.delimiter, choices.decimal))
 
 
 def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
