@@ -14,7 +14,6 @@ from fermat_jax._api.solve import solve
 from fermat_jax._arithmetic.host import SMALLEST
 from fermat_jax._arithmetic.settings import host_subnormals, kernel_settings
 from fermat_jax._ellipse.level import Level, Unresolved
-from fermat_jax._ellipse.measure import Enclosure
 from fermat_jax._ellipse.quadtree import MAX_BOXES, by_subdivision, finest_by_subdivision
 from fermat_jax._ellipse.trace import (
     MAX_VERTICES,
@@ -23,8 +22,8 @@ from fermat_jax._ellipse.trace import (
     finest_by_convexity,
     plan,
 )
+from fermat_jax._proof.curves.enclosure import Enclosure, in_user_units
 from fermat_jax._proof.curves.frame import LevelFrame
-from fermat_jax._proof.curves.polygons import area_bounds
 
 Numbers = Sequence[float] | np.ndarray | jax.Array
 
@@ -121,7 +120,7 @@ def ellipse(
         else:
             enclosures, record = [by_convexity(*each) for each in plans], None
         curves = [
-            _in_user_units(
+            _result(
                 frame,
                 enclosures[i],
                 radius=radii[i],
@@ -220,15 +219,7 @@ def _planned(
     return planned
 
 
-def _in_user_units(
-    frame: LevelFrame, enclosure: Enclosure, *, radius: float, **rest: Any
-) -> Ellipse:
-    inner, outer = frame.restore(enclosure.inner), frame.restore(enclosure.outer)
-    if not np.isfinite(outer).all():
+def _result(frame: LevelFrame, enclosure: Enclosure, *, radius: float, **rest: Any) -> Ellipse:
+    if (proven := in_user_units(frame, enclosure)) is None:
         raise ValueError(f"the curve of radius {radius!r} reaches beyond the largest float64")
-    area = [
-        frame.restore_bound(area_bounds(enclosure.inner)[0], up=False, power=2),
-        frame.restore_bound(area_bounds(enclosure.outer)[1], up=True, power=2),
-    ]
-    error = frame.restore_bound(enclosure.error, up=True)
-    return Ellipse(inner, outer, error, np.array(area), radius, **rest)
+    return Ellipse(*proven, radius, **rest)

@@ -1,6 +1,6 @@
 """The sandwich method: chords inside the curve, tangents outside, refined where they differ.
 
-All of this is search. The polygons count only once `_proof.curves.sandwich` has accepted them.
+All of this is search. The polygons count only once `_proof.curves.enclosure` has accepted them.
 """
 
 from dataclasses import dataclass
@@ -9,11 +9,12 @@ import numpy as np
 
 from fermat_jax._arithmetic.rounding import gamma
 from fermat_jax._ellipse.level import Level, Unresolved
-from fermat_jax._ellipse.measure import Enclosure, compass, diameter, gaps
+from fermat_jax._ellipse.measure import compass, diameter
 from fermat_jax._ellipse.shooting import shoot
 from fermat_jax._outcome.tolerance import length
-from fermat_jax._proof.curves.polygons import area_bounds, convex_hull, following
-from fermat_jax._proof.curves.sandwich import Probes, circumscribed, inscribed
+from fermat_jax._proof.curves.enclosure import Enclosure, between_tangents
+from fermat_jax._proof.curves.polygons import area_bounds, convex_hull, following, gaps
+from fermat_jax._proof.curves.sandwich import Probes, inscribed
 
 _SKETCH_GAP = 2.0**-8  # Of the diameter
 _PATIENCE = 5  # Rounds without progress, after which rounding is taken to be the obstacle
@@ -41,10 +42,9 @@ class Sandwich:
 
     def enclosure(self) -> Enclosure:
         """The proven polygons."""
-        outer = circumscribed(self.chain, self.cuts, self.inner.point[0])
-        if outer is None:
+        if (proven := between_tangents(self.inner, self.chain, self.cuts)) is None:
             raise Unresolved
-        return Enclosure.between(self.inner.point, outer)
+        return proven
 
 
 def sketch(level: Level) -> Sandwich:

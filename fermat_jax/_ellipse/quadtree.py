@@ -10,12 +10,12 @@ import numpy as np
 
 from fermat_jax._arithmetic.interval import Interval
 from fermat_jax._ellipse.convexity import Sandwich, tighten
-from fermat_jax._ellipse.measure import Enclosure, diameter, gaps
+from fermat_jax._ellipse.measure import diameter
 from fermat_jax._ellipse.trace import CurvePlan
 from fermat_jax._outcome.tolerance import length
-from fermat_jax._proof.boxes.soft_functions import LIGHTEST
-from fermat_jax._proof.curves.boxes import hull_of_boxes, may_meet, steepness
-from fermat_jax._proof.curves.polygons import area_bounds, following
+from fermat_jax._proof.curves.boxes import box_weights, covered, may_meet, steepness
+from fermat_jax._proof.curves.enclosure import Enclosure, within_boxes
+from fermat_jax._proof.curves.polygons import area_bounds, following, gaps
 from fermat_jax._proof.curves.sandwich import inscribed
 from fermat_jax._subdivision.frontier import Frontier
 from fermat_jax._subdivision.history import Fate, History, Recorder
@@ -36,7 +36,7 @@ def by_subdivision(plans: list[CurvePlan], history: bool) -> tuple[list[Enclosur
     """Each curve between the polygons that the leaves give, and the subdivision if it is wanted."""
     frame = plans[0].level.frame
     foci = frame.points[None]
-    table = tabulate(foci, foci, np.maximum(frame.weights, LIGHTEST)[None])
+    table = tabulate(foci, foci, box_weights(frame)[None])
     curves = [_Curve(plan) for plan in plans]
     frontier = Frontier.planted(np.zeros(1, int), _root(plans))
     live = np.ones((len(curves), 1), bool)  # Whether each curve may meet each box
@@ -44,10 +44,10 @@ def by_subdivision(plans: list[CurvePlan], history: bool) -> tuple[list[Enclosur
 
     for step in count():
         slopes = evaluate(steepness, table, frontier.owner, frontier.boxes)
-        lipschitz, wide = np.minimum(slopes, frame.total), np.zeros(len(frontier), bool)
+        wide = np.zeros(len(frontier), bool)
         for curve, mask in zip(curves, live, strict=True):
             if len(rows := np.flatnonzero(mask)):
-                mask[rows], needed = curve.examine(frontier.boxes[rows], lipschitz[rows])
+                mask[rows], needed = curve.examine(frontier.boxes[rows], slopes[rows])
                 wide[rows] |= needed
         for curve, mask in zip(curves, live, strict=True):
             curve.cover(frontier.boxes[mask & ~wide])
@@ -77,11 +77,11 @@ class _Curve:
         sliver = area_bounds(chords.point)[0] < 4 * self.eps * diameter(chords.point)
         self.inner = tighten(self.level, self.sketch, self.eps / 4).inner if sliver else chords[:0]
 
-    def examine(self, boxes: Interval, lipschitz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def examine(self, boxes: Interval, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Which boxes the curve may meet, and which of those must be split for its sake."""
         frame = self.level.frame
         middles = self.level.probe(np.clip(frame.snap(boxes.mid), boxes.lo, boxes.hi))
-        meets = may_meet(boxes, middles, lipschitz)
+        meets = may_meet(frame, boxes, middles, slopes)
         writable = (frame.snap(middles.point) == middles.point).all(axis=1)
         self.inner = inscribed(self.inner.join(middles[writable]))
 
@@ -93,7 +93,8 @@ class _Curve:
             rows = np.flatnonzero(meets & ~(middles.upper <= 0) & (reach <= self.eps))
             reach[rows] += gaps(middles.point[rows], self.inner.point)[0]
         grid = frame.spacing(abs(middles.point - frame.centre).max()).max()
-        above_noise = (radii > 2 * grid) & (lipschitz * radii > middles.upper - middles.lower)
+        change = np.minimum(slopes, frame.total) * radii
+        above_noise = (radii > 2 * grid) & (change > middles.upper - middles.lower)
         wide = meets & (reach > self.eps) & above_noise
         self.boxes += len(meets)
         return meets, wide & (self.boxes + 4 * wide.sum() <= MAX_BOXES)
@@ -101,13 +102,12 @@ class _Curve:
     def cover(self, leaves: Interval) -> None:
         """Widen the outer polygon to hold boxes that will be split no further."""
         if leaves.shape[0]:
-            lo, hi = self.level.frame.snap_outwards(leaves.lo, leaves.hi)
-            self.outer = hull_of_boxes(np.r_[self.outer, lo], np.r_[self.outer, hi])
+            self.outer = covered(self.level.frame, self.outer, leaves)
 
     def enclosure(self) -> Enclosure:
         """The proven polygons. If the middles span no polygon, the sketch's stands in."""
         inner = self.inner if len(self.inner.point) >= 3 else self.sketch.inner
-        return Enclosure.between(inner.point, self.outer)
+        return within_boxes(inner, self.outer)
 
 
 def _root(plans: list[CurvePlan]) -> Interval:

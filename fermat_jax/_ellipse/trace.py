@@ -7,7 +7,8 @@ import numpy as np
 
 from fermat_jax._ellipse.convexity import Sandwich, sketch, tighten
 from fermat_jax._ellipse.level import Level, Unresolved
-from fermat_jax._ellipse.measure import Enclosure, diameter
+from fermat_jax._ellipse.measure import diameter
+from fermat_jax._proof.curves.enclosure import Enclosure
 
 MAX_VERTICES = 500_000
 _BALL_BUDGET = 500_000  # Foci times probes: a few seconds of ball arithmetic

@@ -10,7 +10,8 @@ import pytest
 import shapely
 
 import fermat_jax as fj
-from fermat_jax._ellipse import convexity, quadtree
+from fermat_jax._ellipse import quadtree
+from fermat_jax._proof.curves import enclosure
 from fermat_jax.soft import Fate
 from tests import ellipse_oracle as oracle
 
@@ -200,15 +201,15 @@ def test_running_out_of_boxes_leaves_true_bounds(monkeypatch):
 
 @both_methods
 def test_a_sketch_that_the_proof_rejects_is_refused(method, monkeypatch):
-    monkeypatch.setattr(convexity, "circumscribed", lambda *_: None)
+    monkeypatch.setattr(enclosure, "circumscribed", lambda *_: None)
     with pytest.raises(ValueError, match="too small or too thin"):
         fj.ellipse(TRIANGLE, radius=9, method=method)
 
 
 def test_a_refinement_that_the_proof_rejects_leaves_the_sketch(monkeypatch):
-    prove = convexity.circumscribed
+    prove = enclosure.circumscribed
     monkeypatch.setattr(
-        convexity, "circumscribed", lambda *a: prove(*a) if len(a[0]) < 100 else None
+        enclosure, "circumscribed", lambda *a: prove(*a) if len(a[0]) < 100 else None
     )
     curve = fj.ellipse(TRIANGLE, radius=9, eps=1e-3)
     assert not curve.certified

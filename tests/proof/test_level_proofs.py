@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 from fermat_jax._ellipse.level import Level
-from fermat_jax._ellipse.measure import gaps
 from fermat_jax._proof.curves import polygons
 from fermat_jax._proof.curves.balls import probe_in_balls
+from fermat_jax._proof.curves.enclosure import Enclosure, in_user_units
 from fermat_jax._proof.curves.frame import LevelFrame
+from fermat_jax._proof.curves.polygons import gaps
 from fermat_jax._proof.curves.sandwich import Probes, circumscribed, inscribed
 from tests import ellipse_oracle as oracle
 
@@ -135,3 +136,9 @@ def test_bounds_return_to_the_users_units_rounded_outwards(size):
         low, high = (frame.restore_bound(0.3, up=up, power=power) for up in (False, True))
         assert low <= exact <= high
         assert high in (low, math.nextafter(low, math.inf))
+
+
+def test_a_vertex_that_does_not_scale_back_exactly_is_refused():
+    frame = LevelFrame.around(np.zeros((1, 2)), np.ones(1), np.zeros(2), 1e-320)
+    assert in_user_units(frame, Enclosure(SQUARE / 2, SQUARE, 1.0)) is not None
+    assert in_user_units(frame, Enclosure(SQUARE / 3, SQUARE, 1.0)) is None

@@ -1,12 +1,18 @@
-"""Which boxes a level set may meet, and the polygon that those boxes prove."""
+"""Which boxes a level set may meet, and the corners that those boxes give the outer polygon."""
 
 import numpy as np
 from jax import Array
 
 from fermat_jax._arithmetic.interval import Interval, ends
-from fermat_jax._proof.boxes.soft_functions import IntervalFoci, pull
+from fermat_jax._proof.boxes.soft_functions import LIGHTEST, IntervalFoci, pull
+from fermat_jax._proof.curves.frame import LevelFrame
 from fermat_jax._proof.curves.polygons import convex_hull
 from fermat_jax._proof.curves.sandwich import Probes
+
+
+def box_weights(frame: LevelFrame) -> np.ndarray:
+    """The weights for `steepness`, which must not lose a focus to flushing."""
+    return np.maximum(frame.weights, LIGHTEST)
 
 
 def steepness(foci: IntervalFoci, box: Interval) -> Array:
@@ -14,17 +20,21 @@ def steepness(foci: IntervalFoci, box: Interval) -> Array:
     return pull(foci, box).norm.hi
 
 
-def may_meet(boxes: Interval, middles: Probes, lipschitz: np.ndarray) -> np.ndarray:
+def may_meet(frame: LevelFrame, boxes: Interval, middles: Probes, steep: np.ndarray) -> np.ndarray:
     """False proves that a box misses the curve: r ∉ □φ(B), by the paper's Lemma 4.1.
 
     φ − r at the middle comes from a probe, which unlike a plain sum stays sharp when r is barely
-    above the optimum. The middle must lie in the box.
+    above the optimum. `steep` is each box's `steepness`, which says nothing of a middle outside it.
     """
+    held = ((boxes.lo <= middles.point) & (middles.point <= boxes.hi)).all(axis=1)
+    lipschitz = np.where(held, np.minimum(steep, frame.total), frame.total)
     change = ((boxes - middles.point).norm() * lipschitz).hi
     return ~(ends(middles.lower, middles.upper) + ends(-change, change)).misses(0.0)
 
 
-def hull_of_boxes(lo: np.ndarray, hi: np.ndarray) -> np.ndarray:
-    """If the boxes cover the curve, this contains the region, which is the curve's hull."""
-    corners = np.concatenate([lo, hi, np.c_[lo[:, 0], hi[:, 1]], np.c_[hi[:, 0], lo[:, 1]]])
+def covered(frame: LevelFrame, corners: np.ndarray, boxes: Interval) -> np.ndarray:
+    """The corners of a convex polygon that holds these corners and boxes, and scales back."""
+    lo, hi = frame.snap_outwards(boxes.lo, boxes.hi)
+    mixed = np.c_[lo[:, 0], hi[:, 1]], np.c_[hi[:, 0], lo[:, 1]]
+    corners = np.concatenate([corners, lo, hi, *mixed])
     return corners[convex_hull(corners)]

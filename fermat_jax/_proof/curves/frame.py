@@ -82,7 +82,9 @@ class LevelFrame:
         scale = scale_up if up else scale_down
         return float(scale(np.array(bound), power * self.length_exponent))
 
-    def restore(self, points: np.ndarray) -> np.ndarray:
-        """Snapped points in the user's units, exactly; infinite where they overflow."""
+    def restore(self, points: np.ndarray) -> np.ndarray | None:
+        """Points in the user's units, or None unless that is exact."""
         with np.errstate(over="ignore"):
-            return np.ldexp(points, self.length_exponent)
+            restored = np.ldexp(points, self.length_exponent)
+        exact = np.array_equal(np.ldexp(restored, -self.length_exponent), points)
+        return restored if exact else None

@@ -93,3 +93,33 @@ def distance_bounds(
     steps = np.clip(along, 0, 1)[:, None] * (following(polygon)[edges] - starts)
     sides = above(abs(arms - steps) + (abs(arms) + abs(steps)) * gamma(3))
     return above(np.sqrt((sides * sides).sum(axis=1) + TINY), 4)
+
+
+def gaps(points: np.ndarray, polygon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Proven bounds of the distances of outside points from a convex polygon; the nearest edges.
+
+    Among the edges that face a point the distance has one minimum. The search starts at the edge
+    that the ray from the polygon's middle crosses, and descends in halving strides.
+    """
+    count = len(polygon)
+    (x, y), (dx, dy) = polygon.T, (following(polygon) - polygon).T
+    squares = dx * dx + dy * dy
+
+    def measure(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        ax, ay, ex, ey = points[:, 0] - x[edges], points[:, 1] - y[edges], dx[edges], dy[edges]
+        along = np.clip((ax * ex + ay * ey) / squares[edges], 0, 1)
+        return (ax - along * ex) ** 2 + (ay - along * ey) ** 2, along, ax * ey >= ay * ex
+
+    middle = (polygon - polygon[0]).mean(axis=0)
+    corner_angles, point_angles = (
+        np.arctan2(*(places - polygon[0] - middle).T[::-1]) for places in (polygon, points)
+    )
+    order = np.argsort(corner_angles)
+    nearest = order[np.searchsorted(corner_angles[order], point_angles, side="right") - 1]
+    least = measure(nearest)[0]
+    for power in reversed(range((count // 2).bit_length())):
+        for edges in ((nearest + 2**power) % count, (nearest - 2**power) % count):
+            square, _, facing = measure(edges)
+            better = facing & (square < least)
+            nearest, least = np.where(better, edges, nearest), np.where(better, square, least)
+    return distance_bounds(points, polygon, nearest, measure(nearest)[1]), nearest
