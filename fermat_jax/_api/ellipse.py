@@ -6,11 +6,11 @@ from typing import Any, overload
 import jax
 import numpy as np
 
-from fermat_jax._api.arrays import real_array
 from fermat_jax._api.curve import Ellipse
 from fermat_jax._api.inputs import single_instance
 from fermat_jax._api.options import one_of
 from fermat_jax._api.solve import solve
+from fermat_jax._arithmetic.conversion.numbers import exact_array
 from fermat_jax._arithmetic.host import SMALLEST
 from fermat_jax._arithmetic.settings import host_subnormals, kernel_settings
 from fermat_jax._ellipse.level import Level, Unresolved
@@ -135,7 +135,7 @@ def ellipse(
 
 def _numbers(name: str, given: Any) -> np.ndarray:
     """One finite number, or a non-empty sequence of them."""
-    numbers = real_array(given, name).astype(np.float64)
+    numbers = exact_array(given, name).astype(np.float64)
     if numbers.ndim > 1 or not numbers.size:
         raise ValueError(
             f"{name} must be a number or a non-empty sequence, not of shape {numbers.shape}"

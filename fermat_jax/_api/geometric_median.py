@@ -9,17 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from fermat_jax._api.arrays import real_array
 from fermat_jax._api.inputs import single_instance
 from fermat_jax._api.options import one_of, positive_count
 from fermat_jax._api.solve import NAN_POLICIES
+from fermat_jax._arithmetic.conversion.containers import is_sparse, rank
+from fermat_jax._arithmetic.conversion.tracers import FLOATS, exact_operand, is_long
 from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._newton.traced.derivative import differentiable
 from fermat_jax._newton.traced.median import Plan, median
 from fermat_jax._newton.traced.trust import working_type
 
 MAX_ROUNDS = 100
-_FLOATS = (jnp.bfloat16, jnp.float16, jnp.float32, jnp.float64)
 
 
 class TreeMedian(NamedTuple):
@@ -102,7 +102,7 @@ def tree_median(
             _explain(*lax.stop_gradient((blocks, w)), omit)
         error = found.error
         for given in (*leaves, weights):
-            if _is_long(given.dtype):
+            if is_long(given.dtype):
                 rounded = abs(jnp.asarray(given, jnp.float64)) >= 2.0**53
                 error = jnp.where(rounded.any(), jnp.inf, error)
         for kind, block in zip(kinds.values(), differentiable(blocks, w, found)[0], strict=True):
@@ -114,31 +114,8 @@ def tree_median(
 
 
 def _array(given: Any, name: str) -> Any:
-    """A real array. One from the host stays there, so that JAX does not round it to float32."""
-    if isinstance(given, list | tuple) and any(
-        isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(given)
-    ):
-        given = _stacked(given, name)
-    array = _gathered(given) if isinstance(given, Array) else real_array(given, name)
-    if not any(jnp.issubdtype(array.dtype, kind) for kind in (*_FLOATS, jnp.integer, jnp.bool_)):
-        raise ValueError(f"{name} must hold real numbers of 16 to 64 bits, not {array.dtype}")
-    return array
-
-
-def _stacked(given: Any, name: str) -> Array:
-    """Nested lists with tracers in them. JAX's own promotion would round the other numbers."""
-    given = jax.tree.map(lambda leaf: _array(leaf, name), given)
-    dtypes = {leaf.dtype for leaf in jax.tree.leaves(given)}
-    for leaf in jax.tree.leaves(given):
-        if len(dtypes) > 1 and isinstance(leaf, Array) and _is_long(leaf.dtype):
-            raise ValueError(f"{name} mixes {leaf.dtype} with other types; convert it to float64")
-    with kernel_settings():
-        return jnp.asarray(given, dtypes.pop() if len(dtypes) == 1 else jnp.float64)
-
-
-def _is_long(dtype: Any) -> bool:
-    """Whether this is an integer type that float64 may round."""
-    return bool(jnp.issubdtype(dtype, jnp.integer) and dtype.itemsize == 8)
+    array = exact_operand(given, name)
+    return _gathered(array) if isinstance(array, Array) else array
 
 
 def _gathered(array: Array) -> Array:
@@ -150,9 +127,9 @@ def _gathered(array: Array) -> Array:
 
 
 def _leaves(points: Any) -> tuple[list[Any], Any]:
-    if isinstance(points, list | tuple) and not any(map(np.ndim, jax.tree.leaves(points))):
+    if isinstance(points, list | tuple) and not any(map(rank, jax.tree.leaves(points))):
         points = _array(points, "points")
-    with_paths, structure = jax.tree.flatten_with_path(points)
+    with_paths, structure = jax.tree.flatten_with_path(points, is_sparse)
     names = ["points" + jax.tree_util.keystr(path) for path, _ in with_paths]
     leaves = [_array(leaf, name) for (_, leaf), name in zip(with_paths, names, strict=True)]
     for name, leaf in zip(names, leaves, strict=True):
@@ -170,11 +147,11 @@ def _leaves(points: Any) -> tuple[list[Any], Any]:
 
 
 def _result_type(dtype: Any) -> Any:
-    return jax.dtypes.canonicalize_dtype(dtype if dtype in _FLOATS else float)
+    return jax.dtypes.canonicalize_dtype(dtype if dtype in FLOATS else float)
 
 
 def _as_float(array: Array, work: Any) -> Array:
-    fits = array.dtype in _FLOATS and array.dtype.itemsize <= jnp.dtype(work).itemsize
+    fits = array.dtype in FLOATS and array.dtype.itemsize <= jnp.dtype(work).itemsize
     return array if fits else array.astype(work)
 
 

@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 
-from fermat_jax._api.arrays import broadcast, is_missing, real_array
+from fermat_jax._arithmetic.conversion.containers import Given, is_a, is_tracer, rank
+from fermat_jax._arithmetic.conversion.labels import exact_labels
+from fermat_jax._arithmetic.conversion.numbers import exact_array
 from fermat_jax._batching.instances import Dense, Grouped, Instances, Listed
-from fermat_jax._batching.shards import Sharded, stays_on_device
 from fermat_jax._newton.cleaning import InvalidFoci, clean
 
 
@@ -44,26 +44,19 @@ class Problem:
             raise self.refusal(fault.instance, fault.problem, fault.row) from None
 
 
-def read_problem(points: Any, weights: Any, groups: Any = None) -> Problem:
-    if isinstance(points, jax.core.Tracer) or isinstance(weights, jax.core.Tracer):
-        raise ValueError(
-            "this function is driven from the host, and cannot be traced; "
-            "inside jit, vmap or grad use fermat_jax.geometric_median"
-        )
+def read_problem(points: Given, weights: Given, groups: Given = None) -> Problem:
     if groups is not None:
         return _grouped(_points(points, "points", batched=False), weights, groups)
-    if isinstance(points, list | tuple) and points and _is_table(points[0]):
-        return _listed(points, weights)
-    if stays_on_device(points):
-        _check_shape(points.shape, "points", batched=True)
-        if not stays_on_device(weights) or weights.shape != points.shape[:-1]:
-            weights = _weights(weights, points.shape[:-1])
-        return Problem(Sharded(points, weights), points.shape[:-2])
+    if type(points) is not np.ndarray:
+        if isinstance(points, list | tuple) and rank(points) == 3:
+            return _listed(points, weights)
+        if _stays_on_device(points):
+            return _sharded(points, weights)
     points = _points(points, "points", batched=True)
     return Problem(Dense(points, _weights(weights, points.shape[:-1])), points.shape[:-2])
 
 
-def single_instance(points: Any, weights: Any) -> tuple[np.ndarray, np.ndarray]:
+def single_instance(points: Given, weights: Given) -> tuple[np.ndarray, np.ndarray]:
     """Valid float64 points (k, d) and weights (k,). A focus of weight zero is moved to 0."""
     points = _points(points, "points", batched=False)
     dense = Dense(points, _weights(weights, points.shape[:1]))
@@ -72,14 +65,34 @@ def single_instance(points: Any, weights: Any) -> tuple[np.ndarray, np.ndarray]:
     return foci.points[0], foci.weights[0]
 
 
-def _is_table(item: Any) -> bool:
-    if isinstance(item, list | tuple):
-        return len(item) > 0 and np.ndim(item[0]) == 1
-    return len(getattr(item, "shape", ())) == 2
+def broadcast(array: np.ndarray, shape: tuple[int, ...], name: str) -> np.ndarray:
+    if array.shape == shape:
+        return array
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise ValueError(f"{name} has shape {array.shape}, but must fit {shape}") from None
 
 
-def _points(given: Any, name: str, batched: bool) -> np.ndarray:
-    points = real_array(given, name)
+def _stays_on_device(given: Given) -> bool:
+    if not is_a(given, "jax", "Array") or is_tracer(given):
+        return False
+    from fermat_jax._batching.shards import stays_on_device
+
+    return stays_on_device(given)
+
+
+def _sharded(points: Given, weights: Given) -> Problem:
+    from fermat_jax._batching.shards import Sharded
+
+    _check_shape(points.shape, "points", batched=True)
+    if not _stays_on_device(weights) or weights.shape != points.shape[:-1]:
+        weights = _weights(weights, points.shape[:-1])
+    return Problem(Sharded(points, weights), points.shape[:-2])
+
+
+def _points(given: Given, name: str, batched: bool) -> np.ndarray:
+    points = exact_array(given, name)
     _check_shape(points.shape, name, batched)
     return points
 
@@ -95,16 +108,16 @@ def _check_shape(shape: tuple[int, ...], name: str, batched: bool) -> None:
         raise ValueError(f"{name} has no coordinates: its shape is {shape}")
 
 
-def _weights(given: Any, shape: tuple[int, ...], name: str = "weights") -> np.ndarray | None:
+def _weights(given: Given, shape: tuple[int, ...], name: str = "weights") -> np.ndarray | None:
     if given is None:
         return None
-    weights = real_array(given, name)
+    weights = exact_array(given, name)
     if weights.ndim and weights.shape[-1] != shape[-1]:
         raise ValueError(f"{name} has shape {weights.shape}, but there are {shape[-1]} foci")
     return broadcast(weights, shape, name)
 
 
-def _listed(given: Any, weights: Any) -> Problem:
+def _listed(given: Given, weights: Given) -> Problem:
     points = [_points(each, f"points[{i}]", batched=False) for i, each in enumerate(given)]
     for i, each in enumerate(points):
         if each.shape[1] != points[0].shape[1]:
@@ -112,40 +125,20 @@ def _listed(given: Any, weights: Any) -> Problem:
                 f"instance {i} has {each.shape[1]} coordinates, "
                 f"but instance 0 has {points[0].shape[1]}"
             )
-    listed = isinstance(weights, list | tuple) and any(w is None or np.ndim(w) for w in weights)
-    if not listed and np.ndim(weights) < 2:
-        weights = [weights] * len(points)
+    if not isinstance(weights, list | tuple) or all(w is not None and not rank(w) for w in weights):
+        weights = None if weights is None else exact_array(weights, "weights")
+        if weights is None or weights.ndim < 2:
+            weights = [weights] * len(points)
     if len(weights) != len(points):
         raise ValueError(f"there are {len(points)} instances, but weights for {len(weights)}")
     weights = [_weights(w, (len(points[i]),), f"weights[{i}]") for i, w in enumerate(weights)]
     return Problem(Listed(points, weights), (len(points),))
 
 
-def _grouped(points: np.ndarray, weights: Any, groups: Any) -> Problem:
-    # NumPy would merge some labels of a plain sequence: 1 with "1", or integers beyond int64.
-    plain = isinstance(groups, list | tuple)
-    labels = np.fromiter(groups, object) if plain else np.asarray(groups)
-    if labels.shape != points.shape[:1]:
-        raise ValueError(
-            f"groups must have one label for each of the {len(points)} rows, "
-            f"but its shape is {labels.shape}"
-        )
-    keys = _ranks(labels) if labels.dtype == object else labels
-    if (missing := keys < 0 if labels.dtype == object else keys != keys).any():
-        raise ValueError(f"row {missing.argmax()}: the group label is missing")
+def _grouped(points: np.ndarray, weights: Given, groups: Given) -> Problem:
+    labels, keys = exact_labels(groups, len(points))
     order = np.argsort(keys, kind="stable")
     keys = keys[order]
     starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
     instances = Grouped(points, _weights(weights, points.shape[:1]), order, starts)
     return Problem(instances, starts.shape, labels[order[starts]])
-
-
-def _ranks(labels: np.ndarray) -> np.ndarray:
-    """Each label's place in sorted order, or −1 if it is missing."""
-    distinct = [label for label in dict.fromkeys(labels.tolist()) if not is_missing(label)]
-    try:
-        distinct = sorted(distinct)
-    except TypeError:
-        distinct.sort(key=lambda label: (type(label).__name__, repr(label)))
-    rank = {label: i for i, label in enumerate(distinct)}
-    return np.fromiter((rank.get(label, -1) for label in labels.tolist()), int, len(labels))

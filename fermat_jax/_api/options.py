@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fermat_jax._api.arrays import broadcast, real_array
-from fermat_jax._api.inputs import Problem
+from fermat_jax._api.inputs import Problem, broadcast
+from fermat_jax._arithmetic.conversion.numbers import exact_array
 
 
 def one_of(name: str, given: Any, choices: tuple[str, ...]) -> str:
@@ -26,7 +26,7 @@ def tolerances(given: Any, problem: Problem) -> np.ndarray:
     n = len(problem.instances.sizes)
     if given is None or (isinstance(given, float) and given > 0):
         return np.full(n, np.nan if given is None else given)
-    eps = real_array(given, "eps").astype(np.float64)
+    eps = exact_array(given, "eps").astype(np.float64)
     if eps.ndim == 0 and not eps > 0:
         raise ValueError(f"eps must be positive, not {eps}")
     eps = broadcast(eps, problem.shape, "eps").ravel()
@@ -41,7 +41,7 @@ def finite_points(
 ) -> np.ndarray:
     """Float64 (n, *rows, d), from one array or one for each instance. `blank` allows NaN."""
     shape = (*rows, problem.instances.dimension)
-    array = real_array(given, name).astype(np.float64)
+    array = exact_array(given, name).astype(np.float64)
     if array.shape[-len(shape) :] != shape:
         raise ValueError(f"{name} must have shape {shape} for each instance, not {array.shape}")
     array = broadcast(array, problem.shape + shape, name).reshape(-1, *shape)

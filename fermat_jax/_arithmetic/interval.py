@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from fermat_jax._arithmetic.conversion.tracers import exact_float64
 from fermat_jax._arithmetic.rounding import SLOW, TINY, above, below, gamma
 from fermat_jax._arithmetic.settings import kernel_settings
-from fermat_jax._arithmetic.sums import settled
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -28,30 +28,6 @@ def in_float64(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
             return function(*args, **kwargs)
 
     return wrapped
-
-
-def exact_float64(value: Any, name: str) -> Any:
-    """`value` as a float64 array of exactly the same numbers; a NumPy one unless it is traced.
-
-    A traced value is stored. Otherwise the compiler could fuse the caller's last product or
-    constant into the next sum, which would then enclose some other number's result.
-    """
-    if isinstance(value, jax.core.Tracer):
-        if value.dtype != np.float64:
-            raise ValueError(
-                f"{name} is traced as {value.dtype}, so JAX may already have rounded it. Pass "
-                "float64, and call the transformed function inside `with jax.enable_x64(True):`."
-            )
-        return jnp.where(jnp.isnan(value), np.nan, settled(value))
-    given = np.asarray(value)
-    if given.dtype.kind not in "biuf":
-        raise ValueError(f"{name} must hold real numbers, not {given.dtype}.")
-    number = given.astype(np.float64, copy=False)
-    if given.dtype != np.float64:
-        with np.errstate(invalid="ignore"):
-            if not np.array_equal(number.astype(given.dtype), given, equal_nan=True):
-                raise ValueError(f"{name} holds a number that float64 cannot represent exactly.")
-    return number
 
 
 @jax.tree_util.register_pytree_node_class

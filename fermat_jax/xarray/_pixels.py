@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fermat_jax._api.arrays import real_array
 from fermat_jax._api.solve import solve
+from fermat_jax._arithmetic.conversion.numbers import exact_array
 from fermat_jax._batching.tiles import float_type
 
 STRIP = 2**24
@@ -39,7 +39,7 @@ def composite(
         values = np.empty((*clear.shape, len(bands)), dtype)
         for j, (band, marks) in enumerate(zip(bands, nodata, strict=True)):
             present = _present(band[strip], marks)
-            values[..., j] = real_array(np.where(present, band[strip], 0), f"band {j}")
+            values[..., j] = exact_array(np.where(present, band[strip], 0), f"band {j}")
             clear &= present
         values[~clear] = np.nan
         solution = solve(values, None if plain else weights[strip], eps=eps, nan_policy="omit")
@@ -48,7 +48,7 @@ def composite(
 
 
 def checked_weights(given: Any) -> np.ndarray:
-    weights = real_array(given, "weights")
+    weights = exact_array(given, "weights")
     if (bad := (weights < 0) | np.isinf(weights)).any():
         date = np.argwhere(bad)[0, -1]
         raise ValueError(f"date {date}: a weight is {weights[bad][0]}; it must be finite and ≥ 0")
@@ -56,7 +56,8 @@ def checked_weights(given: Any) -> np.ndarray:
 
 
 def _present(band: np.ndarray, marks: Sequence[float]) -> np.ndarray:
-    present = np.isfinite(band)
+    masked, band = np.ma.getmask(band), np.asarray(band)
+    present = np.isfinite(band) & ~masked
     for mark in marks:
         # An attribute in float64 stands for the nearest number of the band's own type.
         with np.errstate(over="ignore"):
