@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from fermat_jax._cli.digits import enclosure, shortened
+from fermat_jax._cli.centre_table import centre_table
 from fermat_jax._cli.problem import FileProblem
 from fermat_jax._files.table import counted, listing
 from fermat_jax._outcome.outcome import Route, Status
-from fermat_jax._terminal import aligned, in_flags
+from fermat_jax._terminal import in_flags
 
 if TYPE_CHECKING:
     from fermat_jax._api.solution import Solution
-
-_DEGREE = 111_700.0  # Metres in the longest degree, of latitude at a pole, rounded up.
 
 
 class Centres:
     """One Fermat point for each instance of `problem`."""
 
-    def __init__(self, problem: FileProblem, solution: "Solution") -> None:
+    def __init__(self, problem: FileProblem, solution: "Solution", eps: float | None) -> None:
         self.problem, self.solution = problem, solution
+        self.eps = eps
+        """The tolerance, if the user chose it."""
         self.shown: Any = solution
         """The solution in the file's own coordinates."""
         if problem.chart:
@@ -31,20 +31,20 @@ class Centres:
             at_focus = problem.given.points[solution.focus]
             self.shown = GeoSolution.of(solution, problem.chart, at_focus)
 
-    def _each(self, field: str) -> np.ndarray:
+    def each(self, field: str) -> np.ndarray:
         """A field of the solution as the user sees it, with one row for each instance."""
         values = np.asarray(getattr(self.shown, field))
         return values if np.ndim(self.solution.error) else values[None]
 
-    def _columns(self) -> dict[str, list[Any]]:
+    def columns(self) -> dict[str, list[Any]]:
         foci = self.problem.given
-        rows = self._each("focus").tolist()
+        rows = self.each("focus").tolist()
         columns = {
             "group": self.problem.labels,
-            **{key: self._each(key).tolist() for key in ("count", "point", "error", "certified")},
-            "status": [str(Status(status)) for status in self._each("status").tolist()],
-            "value": self._each("value").tolist(),
-            "unique": self._each("unique").tolist(),
+            **{key: self.each(key).tolist() for key in ("count", "point", "error", "certified")},
+            "status": [str(Status(status)) for status in self.each("status").tolist()],
+            "value": self.each("value").tolist(),
+            "unique": self.each("unique").tolist(),
             "focus": [None if row < 0 else foci.place_of(row) for row in rows],
         }
         if foci.names is not None:
@@ -52,15 +52,15 @@ class Centres:
         return columns
 
     def records(self) -> list[dict[str, Any]]:
-        columns = self._columns()
-        columns["route"] = [str(Route(route)) for route in self._each("route").tolist()]
+        columns = self.columns()
+        columns["route"] = [str(Route(route)) for route in self.each("route").tolist()]
         if self.problem.chart:
-            columns["crs"] = self._each("crs").tolist()
+            columns["crs"] = self.each("crs").tolist()
             columns["projected"] = self.solution.point.reshape(-1, 2).tolist()
         rows = zip(*columns.values(), strict=True)
         records = [dict(zip(columns, row, strict=True)) for row in rows]
-        ends = self._each("ends")
-        for i in np.flatnonzero(~self._each("unique")):
+        ends = self.each("ends")
+        for i in np.flatnonzero(~self.each("unique")):
             records[i]["ends"] = ends[i].tolist()
         return records
 
@@ -76,51 +76,24 @@ class Centres:
         spread = {"point": self.problem.axes, "value": ["value_lower", "value_upper"]}
         types = {"group": pl.String, "name": pl.String, "focus": pl.Int64}
         series: list[pl.Series] = []
-        for key, values in self._columns().items():
+        for key, values in self.columns().items():
             if key in spread:
-                series += map(pl.Series, spread[key], self._each(key).T)
+                series += map(pl.Series, spread[key], self.each(key).T)
             else:
                 series.append(pl.Series(key, values, types.get(key)))
         return pl.DataFrame(series)
 
     def table(self) -> str:
-        columns = self._columns()
-        unit = _DEGREE if self.problem.chart else 1.0
-        metres = " (m)" if self.problem.chart else ""
-        answers = zip(columns["point"], columns["error"], self._each("eps").tolist(), strict=True)
-        points, errors = zip(*(shortened(*answer, unit) for answer in answers), strict=True)
-        shown = [
-            ("count", list(map(str, columns["count"]))),
-            *zip(self.problem.axes, map(list, zip(*points, strict=True)), strict=True),
-            (f"error{metres}", list(errors)),
-            (
-                f"total distance{self.problem.total_unit}",
-                [enclosure(*value) for value in columns["value"]],
-            ),
-            ("status", [self._verdict(columns, i) for i in range(len(errors))]),
-        ]
-        if self.problem.given.labels:
-            shown.insert(0, ("group", columns["group"]))
-        return aligned(shown, left=("group", "status"))
-
-    def _verdict(self, columns: dict[str, list[Any]], i: int) -> str:
-        status = columns["status"][i]
-        if not columns["unique"][i]:
-            return f"{status}, middle of a tie"
-        if columns["focus"][i] is None:
-            return status
-        place = f"{self.problem.given.place} {columns['focus'][i]}"
-        name = columns["name"][i] if "name" in columns else None
-        return f"{status}, at {name} ({place})" if name else f"{status}, at {place}"
+        return centre_table(self)
 
     def notes(self) -> Iterator[str]:
         """The remedy for each way in which instances fell short, in the command line's words."""
-        statuses, labels = self._each("status"), self.problem.given.labels
+        statuses, labels = self.each("status"), self.problem.given.labels
         for status in map(Status, sorted(set(statuses.tolist()) - {Status.CERTIFIED})):
             rows = np.flatnonzero(statuses == status)
             who = ""
             if labels:
                 who = f" in {counted(len(rows), 'group')} ({listing((labels[i] for i in rows), 5)})"
             yield f"Not certified{who}: {in_flags(status.message)}"
-        if not self._each("unique").all():
+        if not self.each("unique").all():
             yield "In a tie a whole segment is optimal. --format json gives its ends."

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 import fermat_jax as fj
-from fermat_jax._cli.digits import enclosure, rounded_up
 from fermat_jax._cli.problem import FileProblem
 from fermat_jax._files.table import counted
+from fermat_jax._proof.decimals import enclosure, rounded_up, scaled
 from fermat_jax._terminal import aligned, in_flags, progress
 from fermat_jax.geo._rings import geometry_on_globe
 
@@ -42,7 +42,9 @@ class Curves:
                     ]
                     found[i] = _as_given(curves, problem, i)
                 except ValueError as error:
-                    refused[i] = ": ".join(filter(None, (foci.title(0), in_flags(str(error)))))
+                    refused[i] = ": ".join(
+                        filter(None, (foci.title(0), _explained(error, problem)))
+                    )
                 advance(i + 1, len(instances))
         if not found:
             raise ValueError(refused[0])
@@ -101,13 +103,13 @@ class Curves:
         )
 
     def table(self) -> str:
-        length, area = (" (m)", " (m²)") if self.problem.chart else ("", "")
+        length, area, power = (" (m)", " (km²)", -6) if self.problem.in_metres else ("", "", 0)
         rows = [
             {
                 "group": facts["group"],
-                f"radius{self.problem.total_unit}": repr(curve.radius).removesuffix(".0"),
+                f"radius{self.problem.total_unit('m')}": _radius(curve.radius, curve.excess),
                 "excess": "" if curve.excess is None else f"{100 * curve.excess:.12g}%",
-                f"area{area}": enclosure(*facts["area"]),
+                f"area{area}": enclosure(*scaled(facts["area"], power), digits=6),
                 f"error{length}": rounded_up(curve.error),
                 "vertices": f"{len(curve.inner)} + {len(curve.outer)}",
                 "status": "certified" if curve.certified else "not certified",
@@ -125,6 +127,21 @@ class Curves:
                 f"Not certified in {counted(loose, 'curve')}: float64 cannot resolve --eps there. "
                 "The bounds still hold."
             )
+
+
+def _radius(radius: float, excess: float | None) -> str:
+    """As the user typed it, or to 7 digits if it comes from an excess."""
+    return repr(radius if excess is None else float(f"{radius:.7g}")).removesuffix(".0")
+
+
+def _explained(error: ValueError, problem: FileProblem) -> str:
+    message = in_flags(str(error))
+    if "must exceed the Fermat radius" in message:
+        message += (
+            f". The radius is the total distance to all the points{problem.total_unit('m')}, not "
+            "the distance from their centre. --excess 5% states it relative to the least possible"
+        )
+    return message
 
 
 def _as_given(curves: list[Any], problem: FileProblem, instance: int) -> list[Any]:

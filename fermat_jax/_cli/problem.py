@@ -72,11 +72,14 @@ class FileProblem:
         return list("xyz"[:count]) if count <= 3 else [f"x{i + 1}" for i in range(count)]
 
     @property
-    def total_unit(self) -> str:
+    def in_metres(self) -> bool:
+        return self.chart is not None
+
+    def total_unit(self, length: str) -> str:
         """The unit of a weighted sum of distances, to go after a heading."""
-        if not self.chart:
+        if not self.in_metres:
             return ""
-        return " (m)" if self.given.weights is None else " (weight·m)"
+        return f" ({length})" if self.given.weights is None else f" (weight·{length})"
 
     def require_plane(self, purpose: str) -> None:
         if self.dimension != 2:

@@ -98,7 +98,7 @@ def solve(
             solution = run(problem.planar, progress=advance)
         except ValueError as error:
             raise ValueError(in_flags(str(error))) from None
-    centres = Centres(problem, solution)
+    centres = Centres(problem, solution, settings["eps"])
     destination.write(centres)
     if plot:
         picture.draw_centres(centres, partial(run, history=method != "auto"), plot)

@@ -41,6 +41,10 @@ class Foci:
     def place_of(self, row: int) -> int:
         return row + 1 if self.places is None else int(self.places[row])
 
+    def instance_of_rows(self) -> np.ndarray:
+        """(n,): `codes`, or zeros for a single instance."""
+        return np.zeros(len(self.points), np.intp) if self.codes is None else self.codes
+
     def title(self, instance: int) -> str:
         """What a message calls an instance: nothing, if it is the file's only one."""
         return f"group {self.labels[instance]!r}" if self.labels else ""

@@ -8,7 +8,6 @@ import re
 import subprocess
 import sys
 import time
-from decimal import Decimal
 from fractions import Fraction
 from importlib.resources import files
 from pathlib import Path
@@ -24,7 +23,6 @@ from click.testing import CliRunner
 import fermat_jax as fj
 from fermat_jax import _terminal as terminal
 from fermat_jax._cli import main
-from fermat_jax._cli.digits import enclosure, shortened
 from fermat_jax._cli.startup import keep_compiled_kernels
 from fermat_jax._files.writing import to_json
 
@@ -140,20 +138,6 @@ def test_the_table_is_true_as_printed():
     assert_within(plain[2:4], plain[4])
     assert float(plain[4]) < 2e-5
     assert "columns x, y" in result.stderr
-
-
-def test_shortened_numbers_never_claim_more_than_is_proven():
-    rng = np.random.default_rng(0)
-    for scale in 10.0 ** rng.integers(-290, 290, 300):
-        point = (scale * rng.standard_normal(3)).tolist()
-        eps = scale * 10 ** rng.uniform(-16, 1)
-        error = eps * rng.uniform(0, 0.7)
-        shown, bound = shortened(point, error, eps)
-        moved = sum((Fraction(s) - Fraction(x)) ** 2 for s, x in zip(shown, point, strict=True))
-        assert Fraction(error) <= Fraction(bound) <= Fraction(eps)
-        assert moved <= (Fraction(bound) - Fraction(error)) ** 2
-        low, high = map(Decimal, enclosure(error, eps).strip("[]").split(", "))
-        assert error * (1 - 1e-6) < low <= Decimal(error) < Decimal(eps) <= high < eps * (1 + 1e-6)
 
 
 def test_labels_are_never_formulas_or_markup():

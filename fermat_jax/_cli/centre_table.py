@@ -1,0 +1,109 @@
+"""The results of `fermat solve` as a table for people. Its bounds are rounded by `_proof`."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fermat_jax._proof import decimals
+from fermat_jax._terminal import aligned
+
+if TYPE_CHECKING:
+    from fermat_jax._cli.centres import Centres
+
+_DEGREE = 111_700.0  # About the metres in the longest degree. It only chooses the digits.
+_SIX_DECIMALS = 2e-5  # The resolution at which `decimals.coordinates` keeps that many of a place
+_LONGEST_EXACT = 13  # Characters. A longer coordinate was computed, as a centroid is, not typed.
+
+
+def centre_table(centres: "Centres") -> str:
+    problem, values = centres.problem, centres.each("value").tolist()
+    counts = centres.each("count").tolist()
+    if problem.in_metres:
+        values = [decimals.scaled(value, -3) for value in values]
+    totals = _total_weights(centres).tolist()
+    means = [decimals.per_weight(*each) for each in zip(values, totals, counts, strict=True)]
+    points, errors = zip(*(_places if problem.chart else _points)(centres), strict=True)
+    metres, kilometres = (" (m)", " (km)") if problem.in_metres else ("", "")
+    shown = [
+        ("count", list(map(str, counts))),
+        *zip(problem.axes, map(list, zip(*points, strict=True)), strict=True),
+        (f"error{metres}", list(errors)),
+        (f"mean distance{kilometres}", [decimals.agreed(*mean, 4) for mean in means]),
+        (f"total{problem.total_unit('km')}", [decimals.agreed(*value, 7) for value in values]),
+        ("status", _remarks(centres)),
+    ]
+    if problem.given.labels:
+        shown.insert(0, ("group", problem.given.labels))
+    return aligned(shown, left=("group", "status"))
+
+
+def _total_weights(centres: "Centres") -> np.ndarray:
+    foci = centres.problem.given
+    if foci.weights is None:
+        return centres.each("count").astype(float)
+    with np.errstate(over="ignore"):
+        return np.bincount(foci.instance_of_rows(), foci.weights)
+
+
+def _points(centres: "Centres") -> list[tuple[list[str], str]]:
+    """Each answer and its error. Unless the user chose an eps, to about 6 digits of the spread."""
+    eps = centres.each("eps")
+    if centres.eps is None:
+        with np.errstate(all="ignore"):
+            mean = centres.each("value")[:, 0] / _total_weights(centres)
+            eps = np.fmax(eps, np.fmin(1e4 * eps, 1e-5 * mean))
+    answers = (centres.each("point").tolist(), centres.each("error").tolist(), eps.tolist())
+    return list(map(decimals.shortened, *answers))
+
+
+def _places(centres: "Centres") -> list[tuple[list[str], str]]:
+    """Each answer in degrees, and the error of what those very digits give on the plane."""
+    assert centres.problem.chart
+    places, errors = centres.each("point"), centres.each("error").tolist()
+    resolution = _SIX_DECIMALS if centres.eps is None else centres.eps / _DEGREE
+    shown, whole = [], []
+    for place, error in zip(places.tolist(), errors, strict=True):
+        typed = [repr(x).removesuffix(".0") for x in place]
+        is_exact = error == 0 and max(map(len, typed)) <= _LONGEST_EXACT
+        whole.append(is_exact or "nan" in typed)
+        shown.append(typed if whole[-1] else decimals.coordinates(place, max(resolution, 1e-15)))
+    certified = centres.solution.point.reshape(-1, 2)
+    images = centres.problem.chart.projection.forward(np.array(shown, float), np.arange(len(shown)))
+    images[whole] = certified[whole]
+    bounds = map(decimals.error_at, images.tolist(), certified.tolist(), errors)
+    return list(zip(shown, bounds, strict=True))
+
+
+def _remarks(centres: "Centres") -> list[str]:
+    """Each status, and where the answer lies among the points."""
+    foci, columns = centres.problem.given, centres.columns()
+    remarks = []
+    for i, near in enumerate(_nearest_names(centres)):
+        where = near
+        if columns["focus"][i] is not None:
+            place = f"{foci.place} {columns['focus'][i]}"
+            name = columns["name"][i] if "name" in columns else None
+            where = f"at {name} ({place})" if name else f"at {place}"
+        tie = "" if columns["unique"][i] else "middle of a tie"
+        remarks.append(", ".join(filter(None, (columns["status"][i], tie, where))))
+    return remarks
+
+
+def _nearest_names(centres: "Centres") -> list[str]:
+    """For each answer, about how far the nearest point with a name is."""
+    foci = centres.problem.planar
+    answers = centres.solution.point.reshape(-1, centres.problem.dimension)
+    remarks = [""] * len(answers)
+    if foci.names is None:
+        return remarks
+    rows = np.flatnonzero(foci.names != "")
+    codes = foci.instance_of_rows()[rows]
+    least = np.full(len(answers), np.inf)
+    with np.errstate(all="ignore"):
+        distances = np.hypot.reduce(abs(foci.points[rows] - answers[codes]), axis=1)
+        np.fmin.at(least, codes, distances)
+    scale, unit = (1000, " km") if centres.problem.in_metres else (1, "")
+    for at in np.flatnonzero(distances == least[codes])[::-1]:
+        rough = float(f"{distances[at] / scale:.3g}")
+        remarks[codes[at]] = f"{rough:g}{unit} from {foci.names[rows[at]]}"
+    return remarks
