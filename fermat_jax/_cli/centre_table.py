@@ -79,13 +79,12 @@ def _remarks(centres: "Centres") -> list[str]:
     foci, columns = centres.problem.given, centres.columns()
     remarks = []
     for i, near in enumerate(_nearest_names(centres)):
-        where = near
-        if columns["focus"][i] is not None:
+        where = near if columns["unique"][i] else "middle of a tie"
+        if columns["focus"][i] is not None and columns["unique"][i]:
             place = f"{foci.place} {columns['focus'][i]}"
             name = columns["name"][i] if "name" in columns else None
             where = f"at {name} ({place})" if name else f"at {place}"
-        tie = "" if columns["unique"][i] else "middle of a tie"
-        remarks.append(", ".join(filter(None, (columns["status"][i], tie, where))))
+        remarks.append(", ".join(filter(None, (columns["status"][i], where))))
     return remarks
 
 

@@ -2,8 +2,12 @@
 
 import os
 import shutil
-import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+
+from fermat_jax._interrupt import cleanups
 
 
 def check_writable(path: Path) -> None:
@@ -28,8 +32,8 @@ def write_atomically(path: Path, content: bytes) -> None:
             path.write_bytes(content)
             return
         target = path.resolve()
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".fermat-") as folder:
-            draft = Path(folder, target.name)
+        with scratch_folder(target.parent) as folder:
+            draft = folder / target.name
             with draft.open("wb") as file:
                 file.write(content)
                 file.flush()
@@ -39,6 +43,20 @@ def write_atomically(path: Path, content: bytes) -> None:
             draft.replace(target)
     except OSError as error:
         raise ValueError(f"cannot write {path}: {error.strerror}") from None
+
+
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A private folder that is removed afterwards, even if Ctrl-C ends the command."""
+    folder = parent / f".fermat-{os.urandom(8).hex()}"
+    remove = partial(shutil.rmtree, folder, ignore_errors=True)
+    cleanups.add(remove)
+    try:
+        folder.mkdir(mode=0o700)
+        yield folder
+    finally:
+        remove()
+        cleanups.discard(remove)
 
 
 def _is_stream(path: Path) -> bool:
