@@ -5,7 +5,8 @@ import math
 import polars as pl
 
 from experiments.measure import table
-from experiments.sweep_charts import DATASETS, METHODS, PAPER
+from experiments.sweep_charts import PAPER
+from fermat_jax.sweep._chart import DATASETS, METHODS
 
 
 def _cell(results: pl.DataFrame, **settings: object) -> dict:
@@ -83,7 +84,7 @@ def beside_baselines(by_eps: pl.DataFrame, large_k: pl.DataFrame, batches: pl.Da
     ]
     lines = [
         [
-            f"{DATASETS.get(c['dataset'], 'Gaussian')}, {c['batch']:,} × {c['k']:,}",
+            f"{DATASETS[c['dataset']]}, {c['batch']:,} × {c['k']:,}",
             METHODS[c["method"]][0],
             *(f"{c['certified']:,}", f"{c['error']:.0e}", f"{c['rounds']:,.1f}"),
             _time(c | {"batch": 1}),

@@ -1,7 +1,7 @@
 """Redraw the four figures of Junginger et al., and the charts of the other shipped sweeps.
 
-Run `python -m experiments.paper_figures` in the repository. It runs or resumes the sweeps in
-`configs/`, and prints the tables of docs/paper.md.
+Run `python -m experiments.paper_figures` in the repository. It runs or resumes the example
+sweeps, and prints the tables of docs/paper.md.
 """
 
 import argparse
@@ -24,6 +24,7 @@ from experiments import paper_claims, sweep_charts
 from fermat_jax import plot, sweep
 from fermat_jax._files.atomic import write_atomically
 from fermat_jax.datasets import eu_capitals
+from fermat_jax.sweep._config import EXAMPLES
 
 ROOT = Path(__file__).parents[1]
 SWEEPS = ("fig4a", "fig4b", "pca", "large_k", "throughput")
@@ -62,7 +63,7 @@ def write_small(draw: Callable[[Path], None], path: Path) -> None:
 
 
 def completed(name: str, results: Path) -> pl.DataFrame:
-    table = sweep.run(ROOT / "configs" / f"{name}.toml", results / name, update=True, retry=True)
+    table = sweep.run(EXAMPLES / f"{name}.toml", results / name, update=True, retry=True)
     if table["run_seconds"].has_nulls():
         raise ValueError(f"some cells of {name} did not finish; see {results / name}/results.csv")
     return table

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from tempfile import gettempdir
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,6 +11,8 @@ from fermat_jax._terminal import aligned, note
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from fermat_jax.sweep._runner import Runner
 
 _MEASURES = ("error", "rounds", "boxes", "compile_seconds", "run_seconds")
 
@@ -29,6 +32,11 @@ def _shard(text: str) -> tuple[int, int]:
     metavar="DIR",
     help="The sweep's folder. By default results/NAME, for NAME.toml.",
 )
+@click.option(
+    "--plot",
+    type=click.Path(path_type=Path, readable=False),
+    help="Chart the time and the error of the folder's results: .png, .svg or .pdf.",
+)
 @click.option("--dry-run", is_flag=True, help="Check the config and list its cells. Write nothing.")
 @click.option(
     "--shard",
@@ -41,30 +49,69 @@ def _shard(text: str) -> tuple[int, int]:
 @click.option("--retry", is_flag=True, help="Run again the cells that failed or went over budget.")
 @click.pass_context
 def sweep(
-    context: click.Context, config: Path, output: Path | None, dry_run: bool, **options: Any
+    context: click.Context,
+    config: Path,
+    output: Path | None,
+    plot: Path | None,
+    dry_run: bool,
+    shard: tuple[int, int],
+    update: bool,
+    retry: bool,
 ) -> None:
-    """Measure methods over the grid in CONFIG, a TOML file.
+    """Measure methods over the grid in CONFIG: a TOML file, or the name of an example.
 
-    The results gather in DIR/results.csv. The same command resumes a sweep that was stopped. The
-    exit status is 1 if a cell on record failed, went over budget, or was not certified by one of
-    our own methods.
+    The examples are smoke, fig4a, fig4b, pca, large_k and throughput. The results gather in
+    DIR/results.csv. The same command resumes a sweep that was stopped. The exit status is 1 if a
+    cell of this shard failed, went over budget, or was not certified by one of our own methods.
 
     \b
-      fermat sweep configs/smoke.toml
-      fermat sweep large.toml --output results/large --shard 2/8
+      fermat sweep smoke --plot smoke.png
+      fermat sweep pca --output results/axes --shard 2/8
     """
-    from fermat_jax.sweep import plan, run
-    from fermat_jax.sweep._table import ESTIMATE
+    from fermat_jax import sweep as library
+    from fermat_jax.sweep._runner import Runner
 
-    cells = (plan if dry_run else run)(config, output, **options)
-    click.echo(_digest(cells), nl=False)
-    short = cells["status"].filter(~cells["status"].is_in(["certified", ESTIMATE]))
-    if len(short) and not dry_run:
-        counts = ", ".join(
-            f"{n:,} {name}" for name, n in short.value_counts().sort("status").rows()
-        )
-        note(f"Some cells fell short: {counts}. The column message says why.")
+    runner = Runner.of(config, output, shard, update, retry)
+    if plot:
+        _check_chart(runner, plot)
+    if dry_run:
+        click.echo(_digest(runner.plan()), nl=False)
+        return
+    results = runner.run()
+    click.echo(_digest(results), nl=False)
+    if plot:
+        library.plot(results, plot)
+    own = results.filter(results["cell"].is_in([cell.id for cell in runner.cells()]))
+    if advice := _shortfall(own):
+        note(advice)
         context.exit(1)
+
+
+def _check_chart(runner: "Runner", path: Path) -> None:
+    """Refuse before the work a chart that could not be drawn after it."""
+    from fermat_jax.plot import picture_format
+    from fermat_jax.sweep._chart import panels_of
+    from fermat_jax.sweep._table import SETTINGS, frame
+
+    panels_of(frame((cell.settings for cell in runner.config.cells), SETTINGS), None)
+    if not path.parent.exists() and path.parent.resolve() == runner.store.folder.resolve():
+        path = Path(gettempdir(), path.name)  # The run is about to make that folder.
+    picture_format(path)
+
+
+def _shortfall(cells: "pl.DataFrame") -> str | None:
+    from fermat_jax.sweep._table import ESTIMATE, FAILED, OVER_BUDGET
+
+    short = cells["status"].filter(~cells["status"].is_in(["certified", ESTIMATE]))
+    if short.is_empty():
+        return None
+    counts = ", ".join(f"{n:,} {name}" for name, n in short.value_counts().sort("status").rows())
+    advice = f"Some cells fell short: {counts}. The column message says why."
+    if FAILED in short:
+        advice += " To run the failed ones again, pass --retry."
+    if OVER_BUDGET in short:
+        advice += " For more time, raise budget and pass --update --retry."
+    return advice
 
 
 def _digest(cells: "pl.DataFrame") -> str:

@@ -15,9 +15,8 @@ from jax import Array, lax
 
 from fermat_jax._arithmetic.interval import in_float64
 from fermat_jax._files.foci import Foci
-from fermat_jax.sweep._cell import Cell
+from fermat_jax.sweep._cell import BASELINE_ROUNDS, Cell
 
-DEFAULT_ROUNDS = 10_000
 _NEAREST = 1e-150  # The least distance, which keeps an iterate that lands on a focus finite.
 
 Step = Callable[[Array, Any], tuple[Array, Any]]
@@ -39,7 +38,7 @@ def stacked(foci: Foci) -> tuple[np.ndarray, np.ndarray]:
 @in_float64
 def estimate(cell: Cell, points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each instance's last iterate, (n, d), and its number of steps, (n,)."""
-    limit = cell.max_rounds or DEFAULT_ROUNDS
+    limit = cell.max_rounds or BASELINE_ROUNDS
     point, steps = _batch(cell.method, points, weights, cell.eps, limit, cell.learning_rate)
     return np.asarray(point), np.asarray(steps)
 

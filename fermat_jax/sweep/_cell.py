@@ -7,6 +7,9 @@ from functools import cached_property
 from typing import Any
 
 BASELINES = ("weiszfeld", "lbfgs", "adam")
+BASELINE_ROUNDS = 10_000
+
+Settings = dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,10 +33,10 @@ class Cell:
     repeats: int
     cold: bool
     digest: str | None
-    """For a user's file: a hash of its bytes and of how it is read."""
+    """For a user's file: a hash of its bytes and of the foci that are read from it."""
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """Those that apply. A setting that a later release adds thus changes no old `id`."""
         given = ((name, getattr(self, name)) for name in self.__dataclass_fields__)
         return {name: value for name, value in given if value is not None}
@@ -43,5 +46,5 @@ class Cell:
         return fingerprint(self.settings)
 
 
-def fingerprint(settings: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
+def fingerprint(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

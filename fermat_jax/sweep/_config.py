@@ -14,12 +14,13 @@ from fermat_jax._extras import require
 from fermat_jax._files.names import plain
 from fermat_jax.sweep import _rules as rules
 from fermat_jax.sweep._cell import BASELINES, Cell
-from fermat_jax.sweep._sources import Source, extent
+from fermat_jax.sweep._sources import Source
 from fermat_jax.sweep._synthetic import DATASETS
 
 Given = str | os.PathLike[str] | Mapping[str, Any]
 
 MAX_CELLS = 100_000
+EXAMPLES = Path(__file__).with_name("examples")
 _TOP: dict[str, rules.Rule] = {
     "version": rules.whole(1),
     "budget": rules.positive,
@@ -65,7 +66,7 @@ def read_config(given: Given, note: Callable[[str], None]) -> Config:
     if isinstance(given, Mapping):
         with rules.at("config"):
             return _config(given, Path(), note)
-    path = Path(given)
+    path = _located(Path(given), note)
     with rules.at(path):
         try:
             document = tomllib.loads(path.read_text("utf-8-sig"))
@@ -74,6 +75,20 @@ def read_config(given: Given, note: Callable[[str], None]) -> Config:
         except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
             raise ValueError(f"this is not TOML in UTF-8: {error}") from None
         return _config(document, path.parent, note)
+
+
+def _located(path: Path, note: Callable[[str], None]) -> Path:
+    """Where there is no such file, NAME and configs/NAME.toml stand for an example."""
+    if os.path.lexists(path) and not path.is_dir():
+        return path
+    examples = {example.stem: example for example in sorted(EXAMPLES.glob("*.toml"))}
+    for name, example in examples.items():
+        if path in (Path(name), Path("configs", example.name)):
+            note(f"Using the example {example}.")
+            return example
+    if not path.exists():
+        raise ValueError(f"{path}: No such file. The examples are {', '.join(examples)}")
+    return path
 
 
 def _config(document: Mapping[str, Any], base: Path, note: Callable[[str], None]) -> Config:
@@ -124,8 +139,7 @@ def _source(name: str, given: Any, base: Path) -> Source:
 def _facts(name: str, source: Source, note: Callable[[str], None]) -> dict[str, Any]:
     """The settings that a file fixes. Reading it now finds its faults before any work."""
     with rules.at(f"[files.{name}]"):
-        foci = source.read(lambda message: note(f"[files.{name}]: {message}"))
-    return {**extent(foci), "digest": source.digest()}
+        return source.settings(lambda message: note(f"[files.{name}]: {message}"))
 
 
 def _grid(given: Any, sources: Mapping[str, Source]) -> dict[str, tuple[Any, ...]]:

@@ -73,7 +73,7 @@ def _foci(cell: Cell, source: Source | None) -> Foci:
     if source is None:
         return Foci(generate(cell.settings), axes=[])
     foci = source.read(lambda message: None)  # The config's check has shown the notes.
-    if source.digest() != cell.digest:
+    if source.has_changed():
         raise ValueError(f"{source.path} has changed since the sweep began")
     return foci
 

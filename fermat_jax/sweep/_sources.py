@@ -1,92 +1,102 @@
 """Users' own files as data sets, read as `fermat solve` reads them."""
 
 import hashlib
+import math
 import os
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from fermat_jax._files.foci import Foci
 from fermat_jax._files.reading import read_foci
 from fermat_jax._files.request import Request
-from fermat_jax.sweep import _rules as rules
+from fermat_jax.sweep import _file_keys as keys
 from fermat_jax.sweep._cell import fingerprint
+from fermat_jax.sweep._file_keys import Options
 
-
-def _column(value: Any) -> str:
-    return str(value) if type(value) is int else rules.text(value)
-
-
-def _mark(value: Any) -> str:
-    if not (isinstance(value, str) and len(value) == 1 and value.isascii()) or value in '"\r\n':
-        raise ValueError(f"{value!r} is not one character")
-    return value
-
-
-def _decimal(value: Any) -> str:
-    if value not in (".", ","):
-        raise ValueError(f'{value!r} is neither "." nor ","')
-    return value
-
-
-_RULES: dict[str, rules.Rule] = {
-    "path": lambda value: Path(value if isinstance(value, os.PathLike) else rules.text(value)),
-    "columns": rules.several(_column),
-    "weight": _column,
-    "by": rules.several(_column),
-    "lonlat": rules.flag,
-    "crs": rules.text,
-    "skip_missing": rules.flag,
-    "transpose": rules.flag,
-    "sheet": rules.text,
-    "header_line": rules.whole(0),
-    "delimiter": _mark,
-    "decimal": _decimal,
-    "encoding": rules.text,
-}
-# The readers' advice names the command line's flags, which a config spells as keys.
-_KEYS = {
-    f"--{key.replace('_', '-')}": key + " = true" * (rule is rules.flag)
-    for key, rule in _RULES.items()
-} | {"--planar": "lonlat = false"}
+_BLOCK = 2**22  # Values hashed at a time, since a mapped file may exceed the memory.
 
 
 @dataclass(frozen=True)
 class Source:
     path: Path
-    options: dict[str, Any]
+    options: Options
+    content: str
+    """A hash of the file's bytes when the config was read."""
 
     @classmethod
-    def checked(cls, given: Any, base: Path) -> Self:
+    def checked(cls, given: object, base: Path) -> Self:
         """From a path, or a table that has one. A relative path starts from `base`."""
-        bare = isinstance(given, str | os.PathLike)
-        options = rules.checked({"path": given} if bare else given, _RULES, {})
-        if "path" not in options:
-            raise ValueError('the key path is missing, as in path = "stores.csv"')
+        options = keys.checked({"path": given} if isinstance(given, str | os.PathLike) else given)
         path = (base / os.path.expanduser(options.pop("path"))).absolute()
         if not path.is_file():
             raise ValueError(f"there is no file {path}")
-        return cls(path, options)
+        return cls(path, options, _hash_of_file(path))
 
-    def digest(self) -> str:
-        """The same wherever the file lies, and different if it would be read differently."""
-        with self.path.open("rb") as file:
-            content = hashlib.file_digest(file, "sha256").hexdigest()
-        return fingerprint({"content": content, **self.options})
+    def has_changed(self) -> bool:
+        return _hash_of_file(self.path) != self.content
+
+    def settings(self, note: Callable[[str], None]) -> dict[str, int | str]:
+        """What stands for the axes that a file does not have: k is that of its largest group."""
+        foci = self._as_written(note)
+        self._on_a_plane(foci, note)  # To find its faults before any work.
+        *leading, k, d = foci.points.shape
+        batch = math.prod(leading)
+        if foci.codes is not None:
+            sizes = np.bincount(foci.codes)
+            batch, k = len(sizes), int(sizes.max())
+        return {"batch": batch, "k": k, "d": d, "digest": self._digest(foci)}
 
     def read(self, note: Callable[[str], None]) -> Foci:
         """The file's instances, projected to metres if they are places."""
-        options = dict(self.options)
-        crs, geographic = options.pop("crs", None), options.pop("lonlat", None)
-        request = Request(lambda message: note(_as_keys(message)), geographic=geographic, **options)
-        try:
-            foci = read_foci(str(self.path), request)
-        except ValueError as error:
-            raise ValueError(_as_keys(str(error))) from None
+        return self._on_a_plane(self._as_written(note), note)
+
+    def is_spelt_as(self, stored: str, digest: str) -> bool:
+        """Whether `stored` is a digest of release 0.1 that stands for the same foci as `digest`.
+
+        That release hashed the keys as they were stated. So look for the keys that give `stored`,
+        and unless they are the present ones, read the file with them.
+        """
+        for options in keys.spellings(self.options):
+            if fingerprint({"content": self.content, **keys.as_stated(options)}) == stored:
+                if options == self.options:
+                    return True
+                other = replace(self, options=options)
+                try:
+                    return other._digest(other._as_written(lambda message: None)) == digest
+                except ValueError:
+                    return False
+        return False
+
+    def _digest(self, foci: Foci) -> str:
+        """A hash of the file and of what was read from it, whichever keys led to that."""
+        arrays = [_hash_of_array(array) for array in (foci.points, foci.weights, foci.codes)]
+        crs = None
+        if "crs" in self.options:
+            from fermat_jax._files.crs import parse_crs
+
+            crs = parse_crs(self.options["crs"]).to_string()
+        return fingerprint([self.content, *arrays, foci.geographic, crs])
+
+    def _as_written(self, note: Callable[[str], None]) -> Foci:
+        refusals = []
+        for options in keys.readings(self.options):
+            notes: list[str] = []
+            try:
+                foci = read_foci(str(self.path), Request(notes.append, **options))
+            except ValueError as error:
+                refusals.append(keys.in_keys(str(error)))
+            else:
+                for message in notes:
+                    note(keys.in_keys(message))
+                return foci
+        raise ValueError(refusals[0])
+
+    def _on_a_plane(self, foci: Foci, note: Callable[[str], None]) -> Foci:
+        crs = self.options.get("crs")
         if not foci.geographic:
             if crs:
                 raise ValueError("crs projects degrees. Leave it out, or add lonlat = true")
@@ -97,18 +107,23 @@ class Source:
         chart = Chart(foci.points, foci.weights, foci.codes, len(foci.labels or [0]), crs)
         note("Projected to a plane, so eps and the errors are in metres.")
         if warning := chart.warning(foci.title):
-            note(_as_keys(warning))
+            note(keys.in_keys(warning))
         return replace(foci, points=chart.points)
 
 
-def extent(foci: Foci) -> dict[str, int]:
-    """What stands for the axes that a file does not have: k is that of its largest group."""
-    *leading, k, d = foci.points.shape
-    if foci.codes is None:
-        return {"batch": leading[0] if leading else 1, "k": k, "d": d}
-    sizes = np.bincount(foci.codes)
-    return {"batch": len(sizes), "k": int(sizes.max()), "d": d}
+def _hash_of_file(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise ValueError(f"{path}: {error.strerror}") from None
 
 
-def _as_keys(message: str) -> str:
-    return re.sub(r"(?<= )--[a-z-]+", lambda flag: _KEYS.get(flag[0], flag[0]), message)
+def _hash_of_array(array: np.ndarray | None) -> str | None:
+    if array is None:
+        return None
+    digest = hashlib.sha256(str(array.shape).encode())
+    step = max(1, _BLOCK // math.prod(array.shape[1:]))
+    for start in range(0, len(array), step):
+        digest.update(np.ascontiguousarray(array[start : start + step], "<f8").data)
+    return digest.hexdigest()

@@ -2,106 +2,114 @@
 
 `sweep.json` lists the cells, and `cells/ID.json` is the record of each that has run. The tables,
 `results.csv` and `results.parquet`, are made from those. Every file is replaced whole, under a lock
-that ends with its process, so a kill at any moment leaves a folder that is true.
+that ends with its process, so a kill at any moment leaves a folder that is true. A file that is
+damaged in some other way counts as absent, and costs no other.
 """
 
-import json
-import math
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import polars as pl
-from filelock import FileLock, Timeout
 
 from fermat_jax._files.atomic import write_atomically
-from fermat_jax._files.table import counted, listing
+from fermat_jax._files.table import counted
 from fermat_jax._files.writing import to_delimited, to_parquet
-from fermat_jax.sweep import _rules as rules
+from fermat_jax.sweep import _records as records
 from fermat_jax.sweep import _table as table
+from fermat_jax.sweep._cell import Settings
 from fermat_jax.sweep._config import Config
-
-Record = dict[str, Any]
+from fermat_jax.sweep._locks import Locks
+from fermat_jax.sweep._records import Record
 
 _REMEDY = "Choose another folder with --output"
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, note: Callable[[str], None]) -> None:
         self.folder = folder
         self.results = folder / "results.csv"
         self._typed = folder / "results.parquet"
         self._manifest = folder / "sweep.json"
         self._cells = folder / "cells"
-        self._locks = folder / ".locks"
-        self._writing = FileLock(self._locks / "folder")
+        self._locks = Locks(folder, note)
+        self._note_once = cache(note)
+
+    def known(self) -> dict[str, Settings]:
+        """The cells that the manifest lists, and then those that have only a record."""
+        listed = (self._read_manifest() or {"cells": {}})["cells"]
+        others = self._records_outside(listed)
+        return listed | {record["cell"]: records.settings_of(record) for record in others}
 
     def check(self, config: Config, update: bool) -> None:
         """Refuse a folder that holds anything but this sweep. Writes nothing."""
         if self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"{self.folder} is not a folder. {_REMEDY}")
-        # Looked for first, since another shard may be creating the manifest and then these.
-        taken = any(path.exists() for path in (self.results, self._typed, self._cells))
-        if not self._manifest.exists():
+        # Looked for first, since another shard may be creating the manifest and then the others.
+        taken = any(p.exists() for p in (self.results, self._typed, self._cells, self._manifest))
+        stored, wanted = self._read_manifest(), records.manifest_of(config)
+        if stored is None:
             if taken:
-                raise ValueError(f"{self.folder} holds results, but no sweep.json. {_REMEDY}")
-        elif (changes := _changes(self._read_manifest(), _manifest(config))) and not update:
+                self._check_without_manifest(wanted)
+        elif (changes := records.changes(stored, wanted)) and not update:
+            more_time = wanted["budget"] > stored["budget"]
             raise ValueError(
                 f"{self.folder} holds the results of a different config ({'; '.join(changes)}). "
                 f"{_REMEDY}, or pass --update to keep the cells that both have and run the rest"
+                + more_time
+                * ". Add --retry to give the new budget to the cells that went over"
             )
+
+    def _check_without_manifest(self, wanted: Record) -> None:
+        if not self._is_a_sweep():
+            fault = "a sweep.json that is no sweep's" if self._manifest.exists() else None
+            fault = fault or "results, but no sweep.json"
+            raise ValueError(f"{self.folder} holds {fault}. {_REMEDY}")
+        message = f"{self._loss()}. The run rebuilds it from the config, and keeps every record."
+        if others := sum(1 for _ in self._records_outside(wanted["cells"])):
+            message += f" The table leaves out {counted(others, 'record')} of another config."
+        self._note_once(message)
 
     @contextmanager
     def opened(self, config: Config, update: bool, shard: str) -> Iterator[None]:
         """Make this the folder of `config`, and keep out a second run of the same shard."""
         self.check(config, update)
-        running = FileLock(self._locks / shard)
-        try:
-            self._locks.mkdir(parents=True, exist_ok=True)
-            running.acquire(blocking=False)
-        except Timeout:
-            raise ValueError(f"this sweep is already running in {self.folder}") from None
-        except OSError as error:
-            raise ValueError(f"cannot write in {self.folder}: {error.strerror}") from None
-        try:
-            with self._writing:
+        with self._locks.running(shard):
+            with self._locks.writing:
                 self.check(config, update)
-                write_atomically(self._manifest, _encoded(_manifest(config)))
+                write_atomically(self._manifest, records.encoded(records.manifest_of(config)))
                 self._cells.mkdir(exist_ok=True)
                 self._clear_drafts()
             yield
-        finally:
-            running.release()
 
-    def record(self, cell: str) -> Record | None:
+    def record(self, cell: str, settings: Settings | None) -> Record | None:
         path = self._cells / f"{cell}.json"
         if not path.exists():
             return None
-        record = _read(path, {"cell": str, "status": str}, "Delete it, and its cell will run again")
-        return record | {"error": math.inf} if record.get("error") == "inf" else record
+        if (record := records.read_record(path, settings)) is None:
+            self._note_once(f"{path} is damaged. It is left out, and its cell is to run again.")
+        return record
 
     def add(self, record: Record) -> None:
-        if record.get("error") == math.inf:
-            record = record | {"error": "inf"}  # JSON has no such number.
-        with self._writing:
-            write_atomically(self._cells / f"{record['cell']}.json", _encoded(record))
+        with self._locks.writing:
+            write_atomically(self._cells / f"{record['cell']}.json", records.encoded(record))
 
     def load(self) -> pl.DataFrame:
         """The records of the manifest's cells, in its order."""
-        if not self._manifest.is_file():
-            raise ValueError(f"{self.folder} is not the folder of a sweep: it has no sweep.json")
-        records = map(self.record, self._read_manifest()["cells"])
-        try:
-            return table.frame(filter(None, records), table.RESULTS)
-        except (TypeError, pl.exceptions.PolarsError) as error:
-            cause = str(error).partition("\n")[0]
-            raise ValueError(f"{self._cells}: a record is damaged: {cause}") from None
+        if manifest := self._read_manifest():
+            found = (self.record(*cell) for cell in manifest["cells"].items())
+            return table.frame(filter(None, found), table.RESULTS)
+        if not self._is_a_sweep():
+            raise ValueError(f"{self.folder} is not the folder of a sweep: {self._loss()}")
+        self._note_once(f"{self._loss()}, so these are all the records, whatever their config.")
+        found = (self.record(path.stem, None) for path in sorted(self._cells.glob("*.json")))
+        return table.frame(filter(None, found), table.RESULTS).sort("finished", "cell")
 
     def publish(self) -> pl.DataFrame:
         """Bring the tables up to date with the records of every shard."""
-        with self._writing:
+        with self._locks.writing:
             results = self.load()
             write_atomically(self.results, to_delimited(results, ","))
             write_atomically(self._typed, to_parquet(results))
@@ -115,52 +123,22 @@ class Store:
         for draft in drafts:
             shutil.rmtree(draft, ignore_errors=True)
 
-    def _read_manifest(self) -> Record:
-        return _read(self._manifest, {"budget": float, "cells": dict}, _REMEDY)
+    def _read_manifest(self) -> Record | None:
+        return records.read_manifest(self._manifest) if self._manifest.is_file() else None
 
+    def _records_outside(self, cells: Container[str]) -> Iterator[Record]:
+        paths = (path for path in sorted(self._cells.glob("*.json")) if path.stem not in cells)
+        return filter(None, map(records.read_record, filter(_is_named_as_a_record, paths)))
 
-def _manifest(config: Config) -> Record:
-    cells = {cell.id: cell.settings for cell in config.cells}
-    return {"version": rules.VERSION, "budget": config.budget, "cells": cells}
-
-
-def _encoded(document: Record) -> bytes:
-    return (json.dumps(document, indent=1) + "\n").encode()
-
-
-def _read(path: Path, needs: dict[str, type], remedy: str) -> Record:
-    with rules.at(path):
-        try:
-            document = json.loads(path.read_bytes())
-        except ValueError:
-            document = None
-        if isinstance(document, dict) and "version" in document:
-            rules.check_version(document)
-            if all(isinstance(document.get(key), kind) for key, kind in needs.items()):
-                return document
-        raise ValueError(f"the file is damaged. {remedy}")
-
-
-def _changes(old: Record, new: Record) -> list[str]:
-    """How two manifests differ. The order of the cells is no difference."""
-    changes = []
-    if old["budget"] != new["budget"]:
-        changes.append(f"budget was {old['budget']:g}")
-    for name in table.SETTINGS:
-        before, after = (
-            {cell[name] for cell in manifest["cells"].values() if name in cell}
-            for manifest in (old, new)
+    def _is_a_sweep(self) -> bool:
+        """Whether a sweep has run here, to judge without the manifest."""
+        return (self._cells.is_dir() and self._locks.home.is_dir()) or any(
+            self._records_outside(())
         )
-        if name == "digest" and before - after and after - before:
-            changes.append("a file, or how it is read, has changed")
-        elif name != "digest":
-            for verb, values in (("gains", after - before), ("loses", before - after)):
-                if values:
-                    changes.append(f"{name} {verb} {listing(map(str, sorted(values)), 4)}")
-    for state, cells in (
-        ("new", new["cells"].keys() - old["cells"].keys()),
-        ("gone", old["cells"].keys() - new["cells"].keys()),
-    ):
-        if cells:
-            changes.append(f"{counted(len(cells), 'cell')} {state}")
-    return changes
+
+    def _loss(self) -> str:
+        return f"{self._manifest} is {'damaged' if self._manifest.exists() else 'missing'}"
+
+
+def _is_named_as_a_record(path: Path) -> bool:
+    return len(path.stem) == 16 and path.is_file()

@@ -4,6 +4,7 @@ import json
 import os
 import pickle
 import queue
+import re
 import subprocess
 import sys
 import tempfile
@@ -17,24 +18,33 @@ from fermat_jax.sweep._sources import Source
 from fermat_jax.sweep._table import FAILED, OVER_BUDGET, UNFINISHED
 
 _STARTUP = 600.0  # Seconds for importing JAX and opening the device.
+_XLA_CACHES = re.compile(r"--xla_gpu_(kernel_cache_file|per_fusion_autotune_cache_dir)=\S*")
+
+
+def _environment(cold: bool) -> dict[str, str]:
+    """A cache on disk would hide the compile time. The user may turn one on for warm cells."""
+    environment = {
+        "JAX_ENABLE_COMPILATION_CACHE": "false",
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join(os.path.abspath(folder) for folder in sys.path),
+    }
+    if cold:
+        environment |= {"JAX_ENABLE_COMPILATION_CACHE": "false", "CUDA_CACHE_DISABLE": "1"}
+        environment["XLA_FLAGS"] = _XLA_CACHES.sub("", environment.get("XLA_FLAGS", ""))
+    return environment
 
 
 class _Process:
     """`serve`, started by name: multiprocessing would run the caller's script a second time."""
 
-    def __init__(self, cleanup: ExitStack) -> None:
-        environment = {
-            "JAX_ENABLE_COMPILATION_CACHE": "false",  # A cache on disk would hide the compile time.
-            **os.environ,
-            "PYTHONPATH": os.pathsep.join(os.path.abspath(folder) for folder in sys.path),
-        }
+    def __init__(self, cleanup: ExitStack, cold: bool) -> None:
         self._log = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         self._child = subprocess.Popen(
             [sys.executable, "-P", "-m", f"{__package__}._serve"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            env=environment,
+            env=_environment(cold),
         )
         self._input = cast(IO[bytes], self._child.stdin)
         self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
@@ -104,13 +114,16 @@ class Worker:
     def _attempt(
         self, cell: Cell, source: Source | None, budget: float
     ) -> tuple[dict[str, Any], bool]:
-        process = self._process = self._process or _Process(self._cleanup)
+        if cell.cold:
+            self.close()
+        process = self._process = self._process or _Process(self._cleanup, cell.cold)
         columns, died = dict(process.environment), False
         try:
             process.send((cell, source))
             process.receive(columns, budget)
         except TimeoutError as error:
-            columns |= {"status": OVER_BUDGET, "message": f"{error} Raise the budget."}
+            advice = "Raise budget, and pass --update --retry."
+            columns |= {"status": OVER_BUDGET, "message": f"{error} {advice}"}
         except EOFError as error:
             columns, died = columns | {"status": FAILED, "message": str(error)}, True
         # A failure may have left the device in any state.

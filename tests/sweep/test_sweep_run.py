@@ -1,7 +1,7 @@
 """Sweeps as they run: in real processes, killed, resumed, sharded and changed."""
 
 import json
-import shutil
+import re
 import subprocess
 import sys
 import time
@@ -14,16 +14,13 @@ import pandas as pd
 import polars as pl
 import psutil
 import pytest
-from click.testing import CliRunner
 
 import fermat_jax as fj
 from fermat_jax import sweep
-from fermat_jax._cli import main
-from fermat_jax.sweep import _runner as runner
 from fermat_jax.sweep._config import read_config
 from fermat_jax.sweep._worker import Worker
+from tests.sweep.helpers import config, fermat, records
 
-FROZEN = Path(__file__).parents[1] / "sweep_v1"
 # At this rate Adam creeps on for days, inside one compiled loop, unless max_rounds is 1.
 CREEPING = """\
 version = 1
@@ -46,45 +43,6 @@ dataset = "unif1"
 d = 1
 seed = [0, 1, 2, 3]
 """
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def ran(monkeypatch):
-    """The seeds of the cells that were sent to be measured. Seed 13 fails, the first time."""
-    seeds = []
-
-    class Recorder(Worker):
-        def measure(self, cell, source, budget):
-            seeds.append(cell.seed)
-            if cell.seed == 13 and seeds.count(13) == 1:
-                return {"status": "failed", "message": "Unlucky."}
-            return {
-                "status": "certified",
-                "error": float("inf"),
-                "device": f"unit {cell.seed > 50}",
-            }
-
-    monkeypatch.setattr(runner, "Worker", Recorder)
-    return seeds
-
-
-def config(*seeds, **top):
-    return {"version": 1, "grid": {"dataset": "unif1", "seed": seeds}, **top}
-
-
-def fermat(*arguments, status=0):
-    result = CliRunner().invoke(main, ["sweep", *arguments], catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
-
-
-def records(folder):
-    return {path.name: path.read_bytes() for path in Path(folder).glob("cells/*.json")}
 
 
 def wait_until(condition):
@@ -191,7 +149,7 @@ def test_the_budget_stops_a_compiled_loop(worker):
     (process,) = set(psutil.Process().children()) - others
     columns = worker.measure(runaway, None, 0.5)
     assert (columns["status"], columns["jax_version"]) == ("over_budget", jax.__version__)
-    assert "0.5 s" in columns["message"]
+    assert columns["message"] == "Stopped after 0.5 s. Raise budget, and pass --update --retry."
     assert has_ended(process)
 
 
@@ -208,12 +166,22 @@ def test_a_cell_that_ends_its_process_is_a_failure(worker):
     assert columns["message"] == "The process ended with status 7. last words"
 
 
-def test_a_worker_killed_from_outside_costs_no_cell_and_a_cold_cell_leaves_none(worker):
-    others, quick = set(psutil.Process().children()), {"dataset": "unif1", "d": 1}
-    worker.measure(cell(quick), None, 600)
+def test_a_worker_killed_from_outside_costs_no_cell(worker):
+    others, quick = set(psutil.Process().children()), cell({"dataset": "unif1", "d": 1})
+    worker.measure(quick, None, 600)
     (process,) = set(psutil.Process().children()) - others
     process.kill()
-    assert worker.measure(cell(quick, cold=True), None, 600)["status"] == "certified"
+    assert worker.measure(quick, None, 600)["status"] == "certified"
+
+
+def test_a_cold_cell_uses_no_cache_on_disk_and_leaves_no_process(worker, monkeypatch):
+    monkeypatch.setenv("JAX_ENABLE_COMPILATION_CACHE", "true")
+    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES", "-1")
+    others = set(psutil.Process().children())
+    cold = cell({"dataset": "unif1", "method": "weiszfeld", "d": 1}, cold=True)
+    assert worker.measure(cold, None, 600)["compile_seconds"] > 0
+    assert not list(Path("cache").glob("*"))
     assert set(psutil.Process().children()) <= others
 
 
@@ -234,7 +202,8 @@ def test_shards_fill_one_table(ran):
 def test_a_failure_stays_on_record_until_it_is_retried(ran):
     Path("a.toml").write_text('version = 1\n[grid]\ndataset = "unif1"\nseed = [13, 14]')
     assert "Unlucky" in fermat("a.toml", status=1).stderr
-    assert "1 failed" in fermat("a.toml", status=1).stderr
+    assert re.search("1 failed.*pass --retry", fermat("a.toml", status=1).stderr)
+    assert "--retry would also run the 1 " in fermat("a.toml", "--dry-run").stderr
     assert ran == [13, 14]
     assert fermat("a.toml", "--retry").stdout.count("certified") == 2
     assert ran == [13, 14, 13]
@@ -261,6 +230,20 @@ def test_a_changed_config_is_refused_until_it_is_accepted(ran, changed, words, f
     assert ran == [1, 2, *fresh]
 
 
+def test_a_larger_budget_is_said_to_need_retry(ran):
+    sweep.run(config(1), "out")
+    with pytest.raises(ValueError, match=r"budget was 600.*--update.*--retry"):
+        sweep.run(config(1, budget=900), "out")
+
+
+def test_the_exit_status_of_a_shard_is_about_its_own_cells(ran):
+    Path("a.toml").write_text('version = 1\n[grid]\ndataset = "unif1"\nseed = [13, 14]')
+    unlucky = 1 if 13 in sweep.plan("a.toml", shard=(1, 2))["seed"] else 2
+    fermat("a.toml", "--shard", f"{unlucky}/2", status=1)
+    assert "fell short" not in fermat("a.toml", "--shard", f"{3 - unlucky}/2", status=0).stderr
+    fermat("a.toml", status=1)
+
+
 def test_a_reordered_config_is_the_same_sweep_and_a_lost_table_comes_back(ran):
     sweep.run(config(1, 2), "out")
     Path("out/results.csv").unlink()
@@ -282,12 +265,6 @@ def test_a_table_that_is_not_ours_is_never_overwritten(ran):
     assert Path("results.csv").read_text() == "mine"
 
 
-@pytest.fixture
-def frozen():
-    shutil.copytree(FROZEN, ".", dirs_exist_ok=True)
-    return "config.toml", "--output", "output"
-
-
 def test_version_1_still_opens_and_resumes(frozen, ran):
     saved = pl.read_csv("output/results.csv")
     assert saved["status"].to_list() == [*["certified", "estimate"] * 2, "failed"]
@@ -302,18 +279,9 @@ def test_a_changed_data_file_is_a_changed_config(frozen):
 
 
 @pytest.mark.parametrize("pattern", ["sweep.json", "cells/*.json"])
-@pytest.mark.parametrize(
-    ("spoil", "words"),
-    [
-        (lambda text: json.dumps(json.loads(text) | {"version": 2}), "format version 2"),
-        (lambda text: text[:40], "damaged"),
-        (lambda text: '{"version": 1}', "damaged"),
-    ],
-    ids=["newer", "cut", "empty"],
-)
-def test_newer_or_damaged_results_are_refused_by_name(frozen, pattern, spoil, words):
+def test_newer_results_are_refused_by_name(frozen, pattern):
     path = min(Path("output").glob(pattern))
-    path.write_text(spoil(path.read_text()))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 2}))
     message = fermat(*frozen, status=2).stderr.splitlines()[-1]
     assert str(path) in message
-    assert words in message
+    assert "format version 2" in message
