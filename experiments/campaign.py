@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 import fermat_jax as fj
-from fermat_jax._batching.instances import BULK
+from fermat_jax._batching.instances import MEDIUM_TILE
 from tests.instances import KINDS, hard_instances
 from tests.judge import false_claims
 from tests.oracle import truth
@@ -28,7 +28,9 @@ DIMENSIONS = {1: 0.02, 2: 0.65, 3: 0.27, 6: 0.05, 14: 0.01}
 def solve_in_bulk(points, weights, **options):
     """Hide the instances in a batch large enough for the float32 search."""
     d = points[0].shape[1]
-    foci = np.random.default_rng(0).standard_normal((BULK // (MOST_FOCI * d) + 1, MOST_FOCI, d))
+    foci = np.random.default_rng(0).standard_normal(
+        (max(MEDIUM_TILE // (MOST_FOCI * d), len(points)), MOST_FOCI, d)
+    )
     mass = np.ones(foci.shape[:2])
     for i, (p, w) in enumerate(zip(points, weights, strict=True)):
         foci[i, : len(p)], foci[i, len(p) :], mass[i, : len(p)] = p, np.nan, w

@@ -8,7 +8,7 @@ import pytest
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import fermat_jax as fj
-from fermat_jax._arithmetic import selftest
+from fermat_jax._arithmetic import devices
 from fermat_jax._batching import instances
 from fermat_jax._newton.engine import descent
 from tests.instances import KINDS
@@ -77,8 +77,8 @@ def four_devices():
         fj.solve(jax.device_put(np.ones((3, 4), np.float32), across))
 
     # The TPU's path: a device that is not trusted searches in float32, and the host proves.
-    selftest.trusted = lambda device: device.id == 0
-    instances.BULK = 0
+    devices.trusted = lambda device: device.id == 0
+    instances.tile_for = lambda *_: instances.MEDIUM_TILE
     ran.clear()
     points, weights = hard_batch(len(KINDS))
     with jax.default_device(jax.devices()[3]):

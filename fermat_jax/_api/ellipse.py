@@ -12,7 +12,8 @@ from fermat_jax._api.options import one_of
 from fermat_jax._api.solve import solve
 from fermat_jax._arithmetic.conversion.numbers import exact_array
 from fermat_jax._arithmetic.host import SMALLEST
-from fermat_jax._arithmetic.settings import host_subnormals, kernel_settings
+from fermat_jax._arithmetic.settings import kernel_settings
+from fermat_jax._arithmetic.subnormals import host_subnormals
 from fermat_jax._ellipse.level import Level, Unresolved
 from fermat_jax._ellipse.quadtree import MAX_BOXES, by_subdivision, finest_by_subdivision
 from fermat_jax._ellipse.trace import (

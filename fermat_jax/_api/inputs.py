@@ -11,7 +11,7 @@ from fermat_jax._arithmetic.conversion.containers import Given, is_a, is_tracer,
 from fermat_jax._arithmetic.conversion.labels import exact_labels
 from fermat_jax._arithmetic.conversion.numbers import exact_array
 from fermat_jax._batching.instances import Dense, Grouped, Instances, Listed
-from fermat_jax._newton.cleaning import InvalidFoci, clean
+from fermat_jax._proof.foci import InvalidFoci, validated
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def single_instance(points: Given, weights: Given) -> tuple[np.ndarray, np.ndarr
     points = _points(points, "points", batched=False)
     dense = Dense(points, _weights(weights, points.shape[:1]))
     with Problem(dense, ()).naming_faults():
-        foci = clean(*dense.load(np.zeros(1, int)), omit=False, ids=np.zeros(1, int))
+        foci = validated(*dense.load(np.zeros(1, int)), omit=False, ids=np.zeros(1, int))
     return foci.points[0], foci.weights[0]
 
 

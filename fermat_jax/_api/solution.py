@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from fermat_jax._api.inputs import Problem
-from fermat_jax._outcome.outcome import Outcome, Route, Status
+from fermat_jax._outcome.outcome import Outcome
+from fermat_jax._outcome.status import Route, Status
 
 _STATUSES = np.fromiter(Status, object)
 _ROUTES = np.fromiter(Route, object)
@@ -58,23 +59,24 @@ class Solution:
         return ends
 
 
-def solution(problem: Problem, out: Outcome, segments: np.ndarray, history: Any) -> Solution:
-    """`segments` holds the ends of the instances that tie, in their order."""
+def solution(problem: Problem, out: Outcome, history: Any) -> Solution:
+    """The verdict's arrays are copied, so that the caller may write to them."""
+    verdict = out.verdict
 
     def shaped(array: np.ndarray) -> Any:
         return array.reshape(problem.shape + array.shape[1:]) if problem.shape else array[0]
 
-    focus = out.focus
+    focus = verdict.focus.copy()
     if problem.labels is not None:
         focus = np.where(focus >= 0, problem.rows(slice(None), np.maximum(focus, 0)), -1)
     return Solution(
-        point=shaped(out.point),
-        error=shaped(out.error),
-        certified=shaped(out.status == Status.CERTIFIED.value),
+        point=shaped(verdict.point.copy()),
+        error=shaped(verdict.error.copy()),
+        certified=shaped(out.certified),
         status=shaped(_STATUSES[out.status]),
-        value=shaped(out.value),
+        value=shaped(verdict.value.copy()),
         focus=shaped(focus),
-        unique=shaped(out.tie[:, 0] < 0),
+        unique=shaped(verdict.unique | (out.stop == Status.EMPTY.value)),
         groups=problem.labels,
         eps=shaped(out.eps),
         count=shaped(problem.instances.sizes - out.omitted),
@@ -82,5 +84,5 @@ def solution(problem: Problem, out: Outcome, segments: np.ndarray, history: Any)
         rounds=shaped(out.rounds),
         boxes=shaped(out.boxes),
         history=history if history is None or problem.shape else history[0],
-        _segments=segments,
+        _segments=verdict.ends,
     )

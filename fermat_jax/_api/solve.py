@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from fermat_jax._api.dispatch import Job
+from fermat_jax._api.dispatch import Job, PaperOptions
 from fermat_jax._api.inputs import read_problem
 from fermat_jax._api.options import initial_boxes, one_of, positive_count, tolerances
 from fermat_jax._api.solution import Solution, solution
-from fermat_jax._arithmetic.settings import host_subnormals
+from fermat_jax._arithmetic.subnormals import host_subnormals
 
 METHODS = ("auto", "sub", "esub", "pseq")
 NAN_POLICIES = ("raise", "omit")
@@ -65,10 +65,10 @@ def solve(
         job.max_rounds = positive_count("max_rounds", max_rounds)
     if method != "auto":
         limit = None if max_boxes is None else positive_count("max_boxes", max_boxes)
-        job.paper_options = {"pca": bool(pca), "max_boxes": limit, "history": bool(history)}
-        job.box = None if box is None else initial_boxes(box, problem)
+        boxes = None if box is None else initial_boxes(box, problem)
+        job.paper = PaperOptions(boxes, bool(pca), limit, bool(history))
     elif box is not None or max_boxes is not None or history:
         raise ValueError('box, max_boxes and history need method="sub", "esub" or "pseq"')
     with problem.naming_faults():
         solved = job.run()
-    return solution(problem, solved.outcome, solved.segments, solved.histories)
+    return solution(problem, solved.outcome, solved.histories)

@@ -1,12 +1,13 @@
-"""The settings that kernels and host arithmetic are written for, whatever the caller's are."""
+"""The settings that JAX kernels are written for, whatever the caller's are."""
 
-import ctypes
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import cache
 
 import jax
+import numpy as np
+
+Options = dict[str, bool | int | str]
 
 _SKIPPED_PASSES = (
     "while-loop-invariant-code-motion",  # Hoisting a slice of the foci out of a loop copies them.
@@ -14,18 +15,35 @@ _SKIPPED_PASSES = (
 )
 
 
-def compiler_options(platform: str) -> dict[str, Any]:
+@cache
+def compiler_options(platform: str) -> Options:
     """For kernels that the host calls. JAX refuses them inside another `jit`."""
     if platform != "cpu":
         return {}
-    options = {
+    options: Options = {
         "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
         "xla_cpu_prefer_vector_width": 512,
     }
     if jax.__version_info__ < (0, 11):
         # The older code generator compiles these kernels in half the time.
         options["xla_cpu_use_fusion_emitters"] = False
-    return options
+    return known_options(options)
+
+
+def known_options(options: Options) -> Options:
+    """Those that this XLA takes for a CPU. They are private, so any release may drop one."""
+    if _compiles(options):
+        return options
+    return {name: value for name, value in options.items() if _compiles({name: value})}
+
+
+def _compiles(options: Options) -> bool:
+    with jax.core.eval_context(), jax.default_device(jax.local_devices(backend="cpu")[0]):
+        try:
+            jax.jit(lambda x: x).lower(np.int32(0)).compile(options)  # type: ignore[arg-type]
+        except (jax.errors.JaxRuntimeError, ValueError):
+            return False
+    return True
 
 
 @contextmanager
@@ -39,34 +57,3 @@ def kernel_settings() -> Iterator[None]:
         jax.debug_infs(False),
     ):
         yield
-
-
-def keeps_subnormals(least_normal: float = sys.float_info.min) -> bool:
-    """Whether this thread's arithmetic does."""
-    return least_normal / 4 * 4 == least_normal
-
-
-@contextmanager
-def host_subnormals() -> Iterator[None]:
-    """Make this thread, and those it starts, keep subnormals, or refuse to go on.
-
-    XLA flushes them in the threads that run its callbacks, and loading a library that was built
-    with fast-math can do so for a whole program.
-    """
-    if keeps_subnormals():
-        yield
-        return
-    refusal = RuntimeError(
-        "this thread flushes subnormal numbers to zero, so nothing can be proven"
-    )
-    if sys.platform != "linux":
-        raise refusal
-    libc, before = ctypes.CDLL(None), ctypes.create_string_buffer(256)
-    libc.fegetenv(before)
-    libc.fesetenv(ctypes.c_void_p(-1))  # FE_DFL_ENV
-    try:
-        if not keeps_subnormals():
-            raise refusal
-        yield
-    finally:
-        libc.fesetenv(before)

@@ -103,6 +103,11 @@ def dot(a: Array, b: Array) -> Array:
     return total + 0 * spare
 
 
+def non_negative(x: Array) -> Array:
+    """max(x, 0) with no negative zero, and NaN for NaN however the device takes a maximum."""
+    return abs(jnp.where(x < 0, 0, x))
+
+
 def norm(a: Array) -> Array:
     """The Euclidean length along the leading axis. Squares may underflow or overflow."""
     return jnp.sqrt(dot(a, a))

@@ -1,89 +1,130 @@
 """Dense, listed and grouped input, cut into chunks of instances of one padded size."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 
+from fermat_jax._arithmetic.axes import GivenPoints, GivenWeights, Numbers, Rows
 from fermat_jax._batching.capacity import capacity
+from fermat_jax._batching.shares import Gather, Share, alone
+from fermat_jax._batching.threads import cores
+
+if TYPE_CHECKING:
+    from jax import Array, Device
+
+    Batched = np.ndarray | Array
 
 # Sizes are counted in coordinates.
-SLAB = 2**22
-BULK = 2**21
-"""From here on a bucket is worth kernels compiled for its own size."""
+CHUNK = 2**22
 HUGE = 2**20
 """An instance larger than this is a chunk of its own, and is never padded."""
+SMALL_TILE, MEDIUM_TILE, LARGE_TILE = 2**14, 2**17, 2**20
+"""What a kernel takes in one call. More work gets larger tiles, and less padding."""
+_MOST_INSTANCES = 2**15  # in a chunk
+_LEAST_FOCI = 16  # However few its foci, an instance costs about as much as this many.
 
 
 class Chunk(NamedTuple):
-    ids: np.ndarray  # the instances, in increasing order
+    """The work of one thread at one time."""
+
+    ids: Rows
     capacity: int  # the number of foci that its kernels are compiled for
-    bulk: bool
-    device: Any = None  # where its data are, unless on the host
+    tile: int = SMALL_TILE
+    device: "Device | None" = None  # where its data are, unless on the host
 
 
-class Instances(Protocol):
+class Instances(ABC):
     dimension: int
-    sizes: np.ndarray  # the number of foci of each instance
+    sizes: Numbers
+    """The number of foci of each instance."""
+    spans_processes = False
+    gather: Gather = staticmethod(alone)
 
-    def chunks(self) -> list[Chunk]: ...
+    @abstractmethod
+    def chunks(self) -> list[Chunk]:
+        """Those of this process."""
 
-    def load(self, ids: np.ndarray) -> tuple[Any, Any]:
-        """Points (n, k, d) and weights (n, k) or None. Padding has weight zero."""
+    @abstractmethod
+    def load(self, ids: Rows) -> tuple[GivenPoints, GivenWeights]:
+        """Padding has weight zero."""
+
+    def split_foci(self) -> list[Share] | None:
+        """This process's shares, if there is one instance and its foci lie on several devices."""
+        return None
 
 
-def _is_bulk(count: int, k: int, dimension: int) -> bool:
-    """However few its foci, an instance costs about as much as 16."""
-    return count * max(k, 16) * dimension >= BULK
+def instances_per_tile(coordinates: int, k: int, dimension: int) -> int:
+    """A power of two."""
+    return capacity(coordinates // (2 * max(k, _LEAST_FOCI) * dimension) + 1)
 
 
-def padded_size(k: int, dimension: int, bulk: bool) -> int:
+def tile_for(count: int, k: int, dimension: int) -> int:
+    """Each size takes over where it is about as quick as the one before."""
+    work = count * max(k, _LEAST_FOCI) * dimension
+    if count == 1 or work <= MEDIUM_TILE // 2:
+        return SMALL_TILE
+    return MEDIUM_TILE if work < 4 * LARGE_TILE else LARGE_TILE
+
+
+def padded_size(k: int, dimension: int, tile: int) -> int:
     """Little work is padded generously, because a compilation costs more than the padding."""
     if k * dimension > HUGE:
         return k
-    return capacity(k, 4) if bulk or dimension > 64 else capacity(k, 32, 4)
+    return capacity(k, 4) if tile > SMALL_TILE or dimension > 64 else capacity(k, 32, 4)
 
 
-def cut(ids: np.ndarray, k: int, dimension: int, bulk: bool) -> list[Chunk]:
-    """Chunks of a power of two instances each, but for the last."""
-    step = 1 if k * dimension > HUGE else min(capacity(SLAB // (2 * k * dimension) + 1), 2**15)
-    return [Chunk(ids[i : i + step], k, bulk) for i in range(0, len(ids), step)]
+def cut(ids: Rows, k: int, dimension: int, tile: int) -> list[Chunk]:
+    """Chunks of whole tiles but for the last, and enough of them for every core."""
+    step = 1
+    if k * dimension <= HUGE:
+        size = instances_per_tile(tile, k, dimension)
+        share = size * -(-len(ids) // (size * cores())) if tile > SMALL_TILE else len(ids)
+        step = min(share, instances_per_tile(CHUNK, k, dimension), _MOST_INSTANCES)
+    return [Chunk(ids[i : i + step], k, tile) for i in range(0, len(ids), max(step, 1))]
 
 
-def _buckets(sizes: np.ndarray, dimension: int) -> list[Chunk]:
+def _buckets(sizes: Numbers, dimension: int) -> list[Chunk]:
     """Sort instances of many sizes into a few capacities, so that none pads the rest."""
     distinct, kind, counts = np.unique(sizes, return_inverse=True, return_counts=True)
-    fine = np.array([padded_size(k, dimension, True) for k in distinct.tolist()], int)
-    coarse = np.array([padded_size(k, dimension, False) for k in distinct.tolist()], int)
-    bulky = [k for k in np.unique(fine) if _is_bulk(counts[fine == k].sum(), k, dimension)]
-    chosen = np.where(np.isin(fine, bulky), fine, coarse)[kind]
+    fine, coarse = (
+        np.array([padded_size(k, dimension, tile) for k in distinct.tolist()], int)
+        for tile in (LARGE_TILE, SMALL_TILE)
+    )
+    tiles = {k: tile_for(counts[fine == k].sum(), k, dimension) for k in np.unique(fine).tolist()}
+    chosen = np.where([tiles[k] > SMALL_TILE for k in fine.tolist()], fine, coarse)[kind]
     return [
         chunk
         for k in np.unique(chosen).tolist()
-        for chunk in cut(np.flatnonzero(chosen == k), k, dimension, k in bulky)
+        for chunk in cut(np.flatnonzero(chosen == k), k, dimension, tiles.get(k, SMALL_TILE))
     ]
 
 
-class Dense:
+class Dense(Instances):
     """Points (..., k, d), and weights that have been broadcast to (..., k)."""
 
-    def __init__(self, points: Any, weights: Any) -> None:
+    def __init__(
+        self, points: Annotated["Batched", "... k d"], weights: Annotated["Batched | None", "... k"]
+    ) -> None:
         self.points, self.weights = points, weights
-        *self.shape, self.k, self.dimension = points.shape
+        self.shape: tuple[int, ...] = points.shape[:-2]
+        self.k: int = points.shape[-2]
+        self.dimension = points.shape[-1]
         self.sizes = np.full(math.prod(self.shape), self.k)
 
     def chunks(self) -> list[Chunk]:
-        bulk = _is_bulk(len(self.sizes), self.k, self.dimension)
-        k = self.k if bulk else padded_size(self.k, self.dimension, False)
-        return cut(np.arange(len(self.sizes)), k, self.dimension, bulk)
+        tile = tile_for(len(self.sizes), self.k, self.dimension)
+        k = self.k if tile == LARGE_TILE else padded_size(self.k, self.dimension, tile)
+        return cut(np.arange(len(self.sizes)), k, self.dimension, tile)
 
-    def load(self, ids: np.ndarray) -> tuple[Any, Any]:
+    def load(self, ids: Rows) -> tuple[GivenPoints, GivenWeights]:
         weights = None if self.weights is None else self._rows(self.weights, ids)
         return self._rows(self.points, ids), weights
 
-    def _rows(self, array: Any, ids: np.ndarray) -> Any:
+    def _rows(self, array: "Batched", ids: Rows) -> "Batched":
         if not self.shape:
             return array[None]
         if len(self.shape) == 1:
@@ -96,7 +137,7 @@ class Dense:
         return array[np.unravel_index(ids, self.shape)]
 
 
-class Listed:
+class Listed(Instances):
     """One (kᵢ, d) array for each instance, with weights (kᵢ,) or None."""
 
     def __init__(self, points: Sequence[np.ndarray], weights: Sequence[np.ndarray | None]) -> None:
@@ -107,7 +148,7 @@ class Listed:
     def chunks(self) -> list[Chunk]:
         return _buckets(self.sizes, self.dimension)
 
-    def load(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    def load(self, ids: Rows) -> tuple[np.ndarray, np.ndarray | None]:
         if len(ids) == 1:
             given = self.weights[ids[0]]
             return self.points[ids[0]][None], None if given is None else given[None]
@@ -120,7 +161,7 @@ class Listed:
 
 
 @dataclass
-class Grouped:
+class Grouped(Instances):
     """Points (N, d), of which instance i has the rows order[starts[i]:][:sizes[i]]."""
 
     points: np.ndarray
@@ -135,7 +176,7 @@ class Grouped:
     def chunks(self) -> list[Chunk]:
         return _buckets(self.sizes, self.dimension)
 
-    def load(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def load(self, ids: Rows) -> tuple[np.ndarray, np.ndarray]:
         place = np.arange(self.sizes[ids].max())
         present = place < self.sizes[ids, None]
         rows = self.order[self.starts[ids, None] + place * present]

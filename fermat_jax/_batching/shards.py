@@ -6,27 +6,22 @@ between processes.
 
 import math
 import pickle
-from typing import Any, NamedTuple
+from typing import TypeVar
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from fermat_jax._arithmetic.axes import GivenPoints, GivenWeights, Rows
 from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._batching.capacity import capacity, pad
-from fermat_jax._batching.instances import Chunk, Dense
+from fermat_jax._batching.instances import Chunk, Dense, Instances
+from fermat_jax._batching.shares import Share
+
+Value = TypeVar("Value")
 
 
-class Share(NamedTuple):
-    """Consecutive foci of one instance."""
-
-    start: int
-    points: Any  # (k, d)
-    weights: Any  # (k,) or None
-    device: Any = None  # where they are, unless on the host
-
-
-def stays_on_device(array: Any) -> bool:
+def stays_on_device(array: object) -> bool:
     """Anything else is read as a NumPy array, which for one CPU device is the same memory."""
     if not isinstance(array, jax.Array):
         return False
@@ -34,11 +29,11 @@ def stays_on_device(array: Any) -> bool:
         array.dtype not in (np.float32, np.float64) or not array.size
     ):
         return False
-    devices: set[Any] = array.sharding.device_set
+    devices: set[jax.Device] = array.sharding.device_set
     return len(devices) > 1 or next(iter(devices)).platform != "cpu"
 
 
-def from_every_process(value: Any) -> list[Any]:
+def from_every_process(value: Value) -> list[Value]:
     """Every process's `value`, in the order of the processes. All of them must call this."""
     mine = np.frombuffer(pickle.dumps(value), np.uint8)
     sizes = multihost_utils.process_allgather(np.int32(len(mine)))
@@ -46,10 +41,10 @@ def from_every_process(value: Any) -> list[Any]:
     return [pickle.loads(blob[:size].tobytes()) for blob, size in zip(blobs, sizes, strict=True)]
 
 
-class Sharded:
+class Sharded(Instances):
     """Points (..., k, d) that are split along the batch, or along the foci, or not at all."""
 
-    def __init__(self, points: jax.Array, weights: Any) -> None:
+    def __init__(self, points: jax.Array, weights: np.ndarray | jax.Array | None) -> None:
         *shape, k, self.dimension = points.shape
         *_, part_k, part_d = points.sharding.shard_shape(points.shape)
         self.splits_foci = part_k < k
@@ -64,6 +59,8 @@ class Sharded:
             )
         self.sizes = np.full(math.prod(shape), k)
         self.spans_processes = not points.is_fully_addressable
+        if self.spans_processes:
+            self.gather = from_every_process
         numbers = np.arange(len(self.sizes)).reshape(shape)
         # Of replicated shards, one stands for all.
         mine = [shard for shard in points.addressable_shards if shard.replica_id == 0]
@@ -76,6 +73,9 @@ class Sharded:
         for i, ids in enumerate(self._ids):
             self._owner[ids] = i
 
+    def split_foci(self) -> list[Share] | None:
+        return self.shares if self.splits_foci else None
+
     def chunks(self) -> list[Chunk]:
         """This process's chunks, taking the devices in turn."""
         numbered = [
@@ -85,14 +85,16 @@ class Sharded:
         ]
         return [chunk for _, chunk in sorted(numbered, key=lambda pair: pair[0])]
 
-    def load(self, ids: np.ndarray) -> tuple[Any, Any]:
+    def load(self, ids: Rows) -> tuple[GivenPoints, GivenWeights]:
         owner = self._owner[ids[0]]
         share = self.shares[owner]
         with kernel_settings():
             return Dense(share.points, share.weights).load(np.searchsorted(self._ids[owner], ids))
 
 
-def _weights_beside(shard: Any, weights: Any) -> Any:
+def _weights_beside(
+    shard: jax.Shard, weights: np.ndarray | jax.Array | None
+) -> np.ndarray | jax.Array | None:
     """The weights of a shard's foci: on its device if they are there, and else on the host."""
     if weights is None:
         return None

@@ -2,11 +2,16 @@
 
 import math
 import threading
-from typing import Any
+from typing import TYPE_CHECKING
 
-import jax
-import jax.numpy as jnp
 import numpy as np
+from numpy.typing import DTypeLike
+
+from fermat_jax._arithmetic.axes import Rows
+from fermat_jax._proof.verdict import as_index
+
+if TYPE_CHECKING:
+    from jax import Array
 
 # XLA reads a host array in place if it starts at a multiple of this many bytes.
 _ALIGNMENT = 64
@@ -24,7 +29,7 @@ class Staging(threading.local):
     def __init__(self) -> None:
         self._buffers: dict[str, np.ndarray] = {}
 
-    def empty(self, role: str, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    def empty(self, role: str, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
         """An aligned array, valid until this thread next asks for the same role."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
         buffer = self._buffers.get(role)
@@ -39,23 +44,22 @@ class Staging(threading.local):
 STAGING = Staging()
 
 
-def indexer(rows: np.ndarray) -> Any:
-    """Increasing rows as an index: a slice if they are consecutive, which is much the faster."""
-    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
-
-
-def tile(role: str, array: Any, rows: np.ndarray, shape: tuple[int, int], dtype: Any) -> Any:
+def tile(
+    role: str, array: "np.ndarray | Array", rows: Rows, shape: tuple[int, int], dtype: DTypeLike
+) -> "np.ndarray | Array":
     """`array[rows]` with its first two axes lengthened to `shape`; `rows` must be increasing.
 
     Extra rows repeat the last, so that they need no more rounds than it does, and extra columns
     are zero. A JAX array stays on its device, and keeps its type.
     """
     n, k = len(rows), array.shape[1]
-    if isinstance(array, jax.Array):
+    if not isinstance(array, np.ndarray):
+        import jax.numpy as jnp
+
         taken = array[np.pad(rows, (0, shape[0] - n), mode="edge")]
         return jnp.pad(taken, [(0, 0), (0, shape[1] - k)] + [(0, 0)] * (array.ndim - 2))
     out = STAGING.empty(role, shape + array.shape[2:], dtype)
-    out[:n, :k] = array[indexer(rows)]
+    out[:n, :k] = array[as_index(rows)]
     if k < shape[1]:
         out[:n, k:] = 0
     if n < shape[0]:
@@ -63,6 +67,6 @@ def tile(role: str, array: Any, rows: np.ndarray, shape: tuple[int, int], dtype:
     return out
 
 
-def ones_like_foci(points: Any) -> np.ndarray:
+def ones_like_foci(points: "np.ndarray | Array") -> np.ndarray:
     """A weight of one for each focus, which takes no memory."""
     return np.broadcast_to(1.0, points.shape[:-1])

@@ -9,7 +9,7 @@ import polars as pl
 from fermat_jax._cli.centre_table import centre_table
 from fermat_jax._cli.problem import FileProblem
 from fermat_jax._files.table import counted, listing
-from fermat_jax._outcome.outcome import Route, Status
+from fermat_jax._outcome.status import Route, Status
 from fermat_jax._terminal import in_flags
 
 if TYPE_CHECKING:

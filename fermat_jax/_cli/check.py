@@ -21,7 +21,7 @@ def check(context: click.Context, form: str) -> None:
     import jax
 
     import fermat_jax as fj
-    from fermat_jax._arithmetic.selftest import proving_device
+    from fermat_jax._arithmetic.devices import proving_device
 
     prover = proving_device()
     results = {device: fj.check(device) for device in dict.fromkeys([jax.devices()[0], prover])}

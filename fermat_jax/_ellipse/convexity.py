@@ -11,7 +11,7 @@ from fermat_jax._arithmetic.rounding import gamma
 from fermat_jax._ellipse.level import Level, Unresolved
 from fermat_jax._ellipse.measure import compass, diameter
 from fermat_jax._ellipse.shooting import shoot
-from fermat_jax._outcome.tolerance import length
+from fermat_jax._outcome.estimates import length
 from fermat_jax._proof.curves.enclosure import Enclosure, between_tangents
 from fermat_jax._proof.curves.polygons import area_bounds, convex_hull, following, gaps
 from fermat_jax._proof.curves.sandwich import Probes, inscribed

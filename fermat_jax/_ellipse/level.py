@@ -6,7 +6,7 @@ from typing import Self
 import jax
 import numpy as np
 
-from fermat_jax._arithmetic.selftest import proving_device
+from fermat_jax._arithmetic.devices import proving_device
 from fermat_jax._batching.capacity import capacity, pad
 from fermat_jax._proof.curves.balls import centre_levels, probe_in_balls
 from fermat_jax._proof.curves.frame import LevelFrame

@@ -12,7 +12,7 @@ from fermat_jax._arithmetic.interval import Interval
 from fermat_jax._ellipse.convexity import Sandwich, tighten
 from fermat_jax._ellipse.measure import diameter
 from fermat_jax._ellipse.trace import CurvePlan
-from fermat_jax._outcome.tolerance import length
+from fermat_jax._outcome.estimates import length
 from fermat_jax._proof.curves.boxes import box_weights, covered, may_meet, steepness
 from fermat_jax._proof.curves.enclosure import Enclosure, within_boxes
 from fermat_jax._proof.curves.polygons import area_bounds, following, gaps

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fermat_jax._ellipse.level import Level
-from fermat_jax._outcome.tolerance import length
+from fermat_jax._outcome.estimates import length
 from fermat_jax._proof.curves.sandwich import Probes
 
 _MAX_STEPS = 100

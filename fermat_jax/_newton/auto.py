@@ -1,92 +1,141 @@
-"""`method="auto"` for one chunk. Each stage passes on only the instances that it cannot settle.
+"""`method="auto"`. Each stage passes on only the instances that it cannot settle.
 
-1. Rounds on the input as it is, after a float32 search if there is much of it.
+1. An engine's float64 rounds on the input as it is.
 2. Validation, and the exact treatment of collinear foci.
 3. For data out of range, or slow to converge: rounds on a rescaled copy, from a robust start.
 4. The precision ladder.
+
+Nothing here imports JAX: only an engine may.
 """
 
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
-from fermat_jax._batching.instances import Chunk
-from fermat_jax._newton.cleaning import Clean, Scaling, clean, mark_empty
-from fermat_jax._newton.engine.descent import Descent
-from fermat_jax._newton.host import climb, settle_collinear
-from fermat_jax._outcome.outcome import Outcome, Route, Status
-from fermat_jax._outcome.tolerance import coordinate_median, default_eps, length
+from fermat_jax._arithmetic.axes import Flags, GivenPoints, GivenWeights, Indices, Numbers, Rows
+from fermat_jax._batching.shares import TiledFoci
+from fermat_jax._newton.exact import settle_empty, settle_exactly
+from fermat_jax._newton.summary import Summary
+from fermat_jax._outcome.estimates import coordinate_median, focus_nearest_to
+from fermat_jax._outcome.outcome import Outcome
+from fermat_jax._outcome.status import Status
+from fermat_jax._outcome.tolerance import default_eps, resolution
+from fermat_jax._proof.foci import ValidFoci, validated
+from fermat_jax._proof.point.collinear import judge_part
+from fermat_jax._proof.point.scaling import Rescaled
+from fermat_jax._proof.verdict import Verdict
 
 FIRST_ROUNDS = 32
 DEFAULT_ROUNDS = 200
 
 
+class Engine(Protocol):
+    """Float64 rounds on foci that may be invalid, in any dimension.
+
+    Both methods improve `out` until an instance is `settled` or has had `limit` rounds in all. An
+    instance that is left open has the `stop` `PRECISION_LIMIT` if its data are in range and
+    rounding hides the rest, and otherwise `ROUND_LIMIT`. A default eps is set only on settling.
+    """
+
+    def descend(
+        self,
+        points: GivenPoints,
+        weights: GivenWeights,
+        omit: bool,
+        out: Outcome,
+        limit: int,
+        start: Indices | None = None,
+    ) -> None:
+        """For a chunk. `start` names a focus of each instance to start from."""
+
+    def stream(self, foci: TiledFoci, out: Outcome, limit: int) -> None:
+        """For one huge instance."""
+
+
 def solve_chunk(
-    chunk: Chunk,
-    points: Any,
-    weights: Any,
-    eps: np.ndarray,
+    engine: Engine,
+    points: GivenPoints,
+    weights: GivenWeights,
+    ids: Rows,
+    eps: Numbers,
     omit: bool,
     max_rounds: int | None,
 ) -> Outcome:
-    device = chunk.device
+    """`ids` are the instances' numbers, for errors."""
     out = Outcome.unknown(eps, points.shape[2])
-    limit = max_rounds or DEFAULT_ROUNDS
-    first = Descent(points, weights, chunk.capacity, omit, device, out)
-    if points.shape[2] > 1:
-        first.run(min(limit, FIRST_ROUNDS), chunk.bulk)
-    left = np.flatnonzero(
-        (out.status != Status.CERTIFIED.value) & (out.route == Route.METHOD.value)
-    )
-    if len(left) == 0:
-        return out
+    engine.descend(points, weights, omit, out, min(max_rounds or DEFAULT_ROUNDS, FIRST_ROUNDS))
+    if len(left := np.flatnonzero(~out.settled)):
+        foci = validated(points[left], None if weights is None else weights[left], omit, ids[left])
+        out[left] = finish(engine, foci, out[left], max_rounds)
+    return out
 
-    foci = clean(points[left], None if weights is None else weights[left], omit, chunk.ids[left])
-    rest = out[left]
-    rows = settle_simple(foci, rest)
-    again = rows[~first.sound[left[rows]] | (rest.status[rows] == Status.ROUND_LIMIT)]
-    rest.status[again] = Status.ROUND_LIMIT
-    again = again[rest.rounds[again] < limit]
+
+def finish(engine: Engine, foci: ValidFoci, out: Outcome, max_rounds: int | None) -> Outcome:
+    """Stages 2 to 4."""
+    limit, rows = max_rounds or DEFAULT_ROUNDS, settle_exactly(foci, out)
+    again = rows[(out.stop[rows] == Status.ROUND_LIMIT.value) & (out.rounds[rows] < limit)]
     if len(again):
-        some = Clean(*(array[again] for array in foci))
-        rest[again] = _rescaled(some, rest[again], chunk.capacity, omit, limit, device)
-    finish(foci, rest, rows, max_rounds)
-    out[left] = rest
+        out[again] = _rescaled(engine, foci.select(again), out[again], limit)
+    if len(rows := np.flatnonzero(_is_starved(out, max_rounds))):
+        some, starved = foci.select(rows), out[rows]
+        starved.verdict = starved.verdict.with_guess(coordinate_median(some.points, some.weights))
+        out[rows] = starved
+        out.default_to(rows, default_eps(some.points, some.weights, starved.point))
+        out.settle(rows, Status.ROUND_LIMIT)
+    if len(rows := np.flatnonzero(~out.settled)):
+        from fermat_jax._newton.multiprecision.ladder import climb
+
+        climb(foci, out, rows)
     return out
 
 
-def settle_simple(foci: Clean, out: Outcome) -> np.ndarray:
-    """Answer the empty and the collinear instances, and return the others."""
-    out.omitted[:] = foci.omitted
-    some = foci.weights.any(1)
-    mark_empty(out, ~some)
-    return settle_collinear(foci.points, foci.weights, out, np.flatnonzero(some))
+def _is_starved(out: Outcome, max_rounds: int | None) -> Flags:
+    """Whether it was the caller's own limit that stopped the rounds."""
+    stopped = ~out.settled & (out.stop == Status.ROUND_LIMIT.value)
+    return stopped & (out.rounds >= (np.inf if max_rounds is None else max_rounds))
 
 
-def _rescaled(
-    foci: Clean, before: Outcome, capacity: int, omit: bool, limit: int, device: Any
-) -> Outcome:
-    scaling = Scaling.fitting(abs(foci.points).max((1, 2)), foci.weights.max(1))
-    points, weights, exact = scaling.apply(foci)
-    out = scaling.blank(before)
-    apart = length(points - coordinate_median(points, weights)[:, None])
-    start = np.where(weights > 0, apart, np.inf).argmin(1)
-    Descent(points, weights, capacity, omit, device, out).run(limit, start=start)
-    out = scaling.undo(out, before)
-    before.status[~exact] = Status.PRECISION_LIMIT
-    out[~exact] = before[~exact]
+def _rescaled(engine: Engine, foci: ValidFoci, out: Outcome, limit: int) -> Outcome:
+    copy, rows = Rescaled(foci), np.arange(len(out))
+    scaled = Outcome.unknown(copy.scaled_length(out.eps), foci.points.shape[2])
+    scaled.rounds = out.rounds
+    centre = coordinate_median(copy.points, copy.weights)
+    start = focus_nearest_to(centre, copy.points, copy.weights)
+    engine.descend(copy.points, copy.weights, False, scaled, limit, start)
+
+    verdict = copy.restored(scaled.verdict)
+    out.learn(rows, verdict)
+    rows = np.flatnonzero(scaled.settled & np.isfinite(verdict.error))
+    out.default_to(rows, np.maximum(copy.original_length(scaled.eps), resolution(out.point))[rows])
+    out.rounds, out.stop = scaled.rounds, scaled.stop
+    out.stop[scaled.settled] = Status.PRECISION_LIMIT  # If the way back has cost too much.
+    out.settled[rows] = out.certified[rows]
     return out
 
 
-def finish(foci: Clean, out: Outcome, rows: np.ndarray, max_rounds: int | None) -> None:
-    """Take what is still open up the ladder, unless the caller's own round limit stopped it."""
-    rows = rows[out.status[rows] != Status.CERTIFIED]
-    starved = (out.status[rows] == Status.ROUND_LIMIT) & (max_rounds is not None)
-    climb(foci.points, foci.weights, out, rows[~starved])
-    if len(rows := rows[starved]):
-        points, weights = foci.points[rows], foci.weights[rows]
-        centre = coordinate_median(points, weights)
-        out.point[rows] = np.where(np.isfinite(out.error[rows, None]), out.point[rows], centre)
-        eps = out.eps[rows]
-        out.eps[rows] = eps = np.where(np.isnan(eps), default_eps(points, weights, centre), eps)
-        out.status[rows[out.error[rows] <= eps]] = Status.CERTIFIED
+def solve_huge(engine: Engine, foci: TiledFoci, eps: Numbers, max_rounds: int | None) -> Outcome:
+    """Stages 1, 2 and 4 for an instance that is never copied whole unless it may be collinear.
+
+    It needs no rescaling, because double-double takes any range.
+    """
+    out = Outcome.unknown(eps, foci.dimension)
+    engine.stream(foci, out, max_rounds or DEFAULT_ROUNDS)
+    return out if out.settled[0] else finish_huge(foci, out, max_rounds)
+
+
+def finish_huge(foci: TiledFoci, out: Outcome, max_rounds: int | None) -> Outcome:
+    summary = Summary(foci)
+    out.omitted[0] = summary.omitted
+    if summary.largest_weight == 0:
+        settle_empty(out, np.array([0]))
+        return out
+    out.verdict = out.verdict.best(foci.fold(judge_part, Verdict.best))
+    if not out.verdict.unique[0] and (whole := foci.merged()) is not None:
+        settle_exactly(whole, out)
+    if _is_starved(out, max_rounds)[0]:
+        summary.fill_in(out)
+    elif not out.settled[0]:
+        from fermat_jax._newton.multiprecision.ladder import climb_in_tiles
+
+        climb_in_tiles(summary, out)
+    return out

@@ -1,97 +1,126 @@
-"""What every solver hands back for a flat batch of instances."""
+"""What every method hands back for a flat batch of instances."""
 
-from dataclasses import dataclass, fields
-from enum import IntEnum
-from typing import Any, Self
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import Self
 
 import numpy as np
 
+from fermat_jax._arithmetic.axes import Bounds, Flags, Indices, Numbers, Places, Rows
+from fermat_jax._outcome.status import Status
+from fermat_jax._proof.verdict import Verdict, as_index, within
 
-class Status(IntEnum):
-    """Why work on an instance stopped. Its `error` is a true bound whatever the status."""
-
-    CERTIFIED = 0
-    ROUND_LIMIT = 1
-    EPS_TOO_FINE = 2
-    PRECISION_LIMIT = 3
-    EMPTY = 4
-    FRONTIER_FULL = 5
-    OUTSIDE_BOX = 6
-
-    @property
-    def message(self) -> str:
-        """What happened, and the remedy."""
-        return _MESSAGES[self]
-
-    def __str__(self) -> str:
-        return self.name.lower()
-
-
-_MESSAGES = {
-    Status.CERTIFIED: "The point is proven to lie within eps of a true minimiser.",
-    Status.ROUND_LIMIT: "The rounds ran out before the bound reached eps. Raise max_rounds or eps.",
-    Status.EPS_TOO_FINE: "Float64 cannot write the answer to within eps; this is the nearest. "
-    "Raise eps, or call fermat_jax.refine for more digits.",
-    Status.PRECISION_LIMIT: "The instance is too ill-conditioned for float64, and the "
-    "multiprecision budget ran out. Raise eps, or call fermat_jax.refine, which has no budget.",
-    Status.EMPTY: "No focus with a positive weight is left once NaN is omitted. Supply one.",
-    Status.FRONTIER_FULL: "The subdivision needs more boxes than its limit. "
-    'Raise max_boxes or eps, or use method="auto".',
-    Status.OUTSIDE_BOX: "The initial box holds no minimiser. Widen it, or leave it out.",
-}
-
-
-class Route(IntEnum):
-    """Which machinery proved an instance's bound."""
-
-    METHOD = 0
-    """The requested method's own tests, in float64."""
-    EXACT = 1
-    """The foci are exactly collinear, and their weighted median was decided exactly."""
-    MULTIPRECISION = 2
-    """Float64 could not settle the instance, and ball arithmetic on the host did."""
-
-    def __str__(self) -> str:
-        return self.name.lower()
+_RECORDS = ("eps", "settled", "stop", "route", "rounds", "boxes", "omitted")
 
 
 @dataclass
 class Outcome:
-    """Results for n instances, filled in place. Fields mean what they do in `Solution`."""
+    """A verdict, and a record of the work on it that proves nothing. A method fills both in."""
 
-    point: np.ndarray  # (n, d)
-    error: np.ndarray  # (n,)
-    eps: np.ndarray  # (n,); NaN until the default is known
-    value: np.ndarray  # (n, 2)
-    focus: np.ndarray  # (n,)
-    tie: np.ndarray  # (n, 2): the foci that end a segment of minimisers, else -1
-    status: np.ndarray  # (n,)
-    route: np.ndarray  # (n,)
-    rounds: np.ndarray  # (n,)
-    boxes: np.ndarray  # (n,)
-    omitted: np.ndarray  # (n,): how many foci were dropped for a NaN
+    verdict: Verdict
+    eps: Numbers
+    """NaN until the default is known."""
+    settled: Flags
+    """No later stage has anything to add. An error within eps is not enough for that: it is also
+    to be decided whether the answer is a focus."""
+    stop: Numbers
+    """The `Status` that explains the end of work, should the result not be certified."""
+    route: Numbers
+    rounds: Numbers
+    boxes: Numbers
+    omitted: Numbers
+    """How many foci were dropped for a NaN."""
 
     @classmethod
-    def unknown(cls, eps: np.ndarray, dimension: int) -> Self:
-        """The outcome of no work at all: true, and uninformative."""
+    def unknown(cls, eps: Numbers, dimension: int) -> Self:
+        """The outcome of no work at all."""
+        return cls.of(Verdict.unknown(len(eps), dimension), eps)
+
+    @classmethod
+    def of(cls, verdict: Verdict, eps: Numbers) -> Self:
+        """A verdict with a blank record."""
         n = len(eps)
         return cls(
-            point=np.full((n, dimension), np.nan),
-            error=np.full(n, np.inf),
+            verdict,
             eps=np.array(eps, np.float64),
-            value=np.full((n, 2), (0.0, np.inf)),
-            focus=np.full(n, -1),
-            tie=np.full((n, 2), -1),
-            status=np.full(n, int(Status.ROUND_LIMIT), np.int8),
+            settled=np.zeros(n, bool),
+            stop=np.full(n, Status.ROUND_LIMIT.value, np.int8),
             route=np.zeros(n, np.int8),
             rounds=np.zeros(n, np.int64),
             boxes=np.zeros(n, np.int64),
             omitted=np.zeros(n, np.int64),
         )
 
-    def __getitem__(self, rows: Any) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+    @staticmethod
+    def gathered(
+        eps: Numbers, dimension: int, parts: Iterable[tuple[Rows, "Outcome"]]
+    ) -> "Outcome":
+        """One outcome from those of disjoint rows, which are taken one at a time."""
+        parts = iter(parts)
+        if (first := next(parts, None)) is None:
+            return Outcome.unknown(eps, dimension)
+        if len(first[0]) == len(eps):
+            deque(parts, 0)  # There may be progress left to report.
+            return first[1]
+        out = Outcome.of(Verdict.unknown(0, dimension), eps)
 
-    def __setitem__(self, rows: Any, other: "Outcome") -> None:
-        for field in fields(self):
-            getattr(self, field.name)[rows] = getattr(other, field.name)
+        def verdicts() -> Iterator[tuple[Rows, Verdict]]:
+            for rows, part in chain([first], parts):
+                out._copy_record(rows, part)
+                yield rows, part.verdict
+
+        out.verdict = Verdict.gathered(len(eps), dimension, verdicts())
+        return out
+
+    def __len__(self) -> int:
+        return len(self.eps)
+
+    def __getitem__(self, rows: Rows) -> Self:
+        return type(self)(self.verdict[rows], *(getattr(self, name)[rows] for name in _RECORDS))
+
+    def __setitem__(self, rows: Rows, other: "Outcome") -> None:
+        self.verdict = self.verdict.updated(rows, other.verdict)
+        self._copy_record(rows, other)
+
+    def _copy_record(self, rows: Rows, other: "Outcome") -> None:
+        at = as_index(rows)
+        for name in _RECORDS:
+            getattr(self, name)[at] = getattr(other, name)
+
+    def learn(self, rows: Rows, verdict: Verdict) -> None:
+        """Keep the best of what was known of `rows`, and of this."""
+        known = self.verdict if len(rows) == len(self) else self.verdict[rows]
+        self.verdict = self.verdict.updated(rows, known.best(verdict))
+
+    def default_to(self, rows: Rows, eps: Numbers) -> None:
+        """Use these for those of `rows` that have no eps yet."""
+        self.eps[rows] = np.where(np.isnan(self.eps[rows]), eps, self.eps[rows])
+
+    def settle(self, rows: Rows | Flags, stop: Status) -> None:
+        self.settled[rows], self.stop[rows] = True, stop.value
+
+    @property
+    def certified(self) -> Flags:
+        return within(self.verdict.error, self.eps)
+
+    @property
+    def status(self) -> Numbers:
+        return np.where(self.certified, np.int8(Status.CERTIFIED.value), self.stop)
+
+    @property
+    def point(self) -> Places:
+        return self.verdict.point
+
+    @property
+    def error(self) -> Numbers:
+        return self.verdict.error
+
+    @property
+    def value(self) -> Bounds:
+        return self.verdict.value
+
+    @property
+    def focus(self) -> Indices:
+        return self.verdict.focus

@@ -1,47 +1,60 @@
 """The default eps: a billionth of the spread, and never finer than float64 can write the answer.
 
-The spread is the weighted harmonic mean of the distances from a central point to the foci, less
-the one nearest that point. A far outlier adds next to nothing to it.
+The spread is the weighted harmonic mean of the distances from the answer to the foci, less the one
+nearest to it. A far outlier adds next to nothing to it.
 """
+
+from typing import Annotated
 
 import numpy as np
 
+from fermat_jax._arithmetic.axes import Numbers, Places, Points, Weights
 from fermat_jax._arithmetic.host import SMALLEST
-from fermat_jax._arithmetic.rounding import UNIT
+from fermat_jax._arithmetic.rounding import UNIT, Number
+from fermat_jax._outcome.estimates import length
 
 RELATIVE = 1e-9
 RESOLUTION = 2 * UNIT
 """Times ‖x‖, at least the diagonal of the cell of the float64 grid that holds x."""
 
-
-def length(vectors: np.ndarray) -> np.ndarray:
-    """An estimate of the length along the last axis, at any scale."""
-    with np.errstate(all="ignore"):
-        return np.minimum(np.hypot.reduce(abs(vectors), axis=-1), np.finfo(float).max)
+Distances = Annotated[np.ndarray, "n k"]
 
 
-def resolution(point: np.ndarray) -> np.ndarray:
-    return np.maximum(RESOLUTION * length(point), 2 * point.shape[-1] * SMALLEST)
+def eps_formula(spread: Number, size: Number, least: float) -> Number:
+    """For an answer of length `size`, on the host or in a kernel, whose `least` eps differs."""
+    maximum = spread.__array_namespace__().maximum
+    return maximum(RELATIVE * spread, maximum(RESOLUTION * size, least))
 
 
-def default_eps(points: np.ndarray, weights: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """For clean (n, k, d) points, with the spread measured from the (n, d) centres."""
+def eps_for_spread(spread: Numbers, answer: Places) -> Numbers:
+    with np.errstate(under="ignore"):
+        return eps_formula(spread, length(answer), 2 * answer.shape[-1] * SMALLEST)
+
+
+def resolution(point: Places) -> Numbers:
+    """The finest default there is at these points."""
+    return eps_for_spread(np.zeros(len(point)), point)
+
+
+def default_eps(points: Points, weights: Weights, answer: Places) -> Numbers:
+    """For valid foci."""
+    distances, shares = condensed(points, weights, answer)
+    return eps_for_spread(np.where(shares[:, 1] > 0, distances[:, 1], 0), answer)
+
+
+def condensed(points: Points, weights: Weights, centre: Places) -> tuple[Distances, Weights]:
+    """Two foci that stand for these: the place nearest the centre, and the others' harmonic mean.
+
+    Their weights are in units of the largest weight.
+    """
     with np.errstate(all="ignore"):
         r = np.where(weights > 0, length(points - centre[:, None]), np.inf)
-        nearest = points[np.arange(len(r)), r.argmin(1), None]
-        w = np.where((points == nearest).all(2), 0, weights)
-        w = w / w.max(1, keepdims=True)
-        r = np.where(w > 0, r, np.inf)
-        least = r.min(1)
-        spread = least * (w.sum(1) / (w * (least[:, None] / r)).sum(1))
-        return np.maximum(RELATIVE * np.nan_to_num(spread), resolution(centre))
-
-
-def coordinate_median(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """A central point that no minority of the weight can drag: (n, d) from (n, k, d)."""
-    each = np.arange(len(points))[:, None, None]
-    order = np.argsort(points, axis=1)
-    with np.errstate(under="ignore"):
-        passed = np.cumsum((weights / weights.max(1, keepdims=True))[each, order], axis=1)
-    middle = (2 * passed >= passed[:, -1:]).argmax(1, keepdims=True)
-    return np.take_along_axis(points, np.take_along_axis(order, middle, 1), 1)[:, 0]
+        nearest = (points == points[np.arange(len(r)), r.argmin(1), None]).all(2)
+        others = np.where(nearest, 0, weights)
+        w = others / others.max(1, keepdims=True)
+        beyond = np.where(w > 0, r, np.inf)
+        least = beyond.min(1)
+        mean = least * (w.sum(1) / (w * (least[:, None] / beyond)).sum(1))
+        shares = weights / weights.max(1, keepdims=True)
+        totals = [(shares * nearest).sum(1), (shares * ~nearest).sum(1) + SMALLEST * (mean > 0)]
+        return np.nan_to_num(np.stack([r.min(1), mean], 1)), np.nan_to_num(np.stack(totals, 1))

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fermat_jax._arithmetic.host import scale_down, scale_up
 from fermat_jax._arithmetic.interval import Interval, ends, outward
-from fermat_jax._outcome.outcome import Outcome, Status
-from fermat_jax._proof.boxes import soft_functions
+from fermat_jax._outcome.outcome import Outcome
+from fermat_jax._outcome.status import Status
+from fermat_jax._proof.boxes import soft_functions, verdicts
 from fermat_jax._proof.boxes.focus_test import surplus
 from fermat_jax._proof.boxes.predicates import Pivot
 from fermat_jax._subdivision.history import History, Recorder
@@ -50,14 +50,15 @@ class Batch:
         np.maximum.at(self.enclosure.lo, rows, boxes.lo)
         np.minimum.at(self.enclosure.hi, rows, boxes.hi)
         rows = np.unique(rows)
-        point, error = self.frame.select(rows).restore(self.enclosure[rows])
-        self.outcome.point[rows], self.outcome.error[rows] = point, error
-        self.end(rows[error <= self.outcome.eps[rows]], Status.CERTIFIED)
+        self.outcome.learn(
+            rows, verdicts.of_enclosures(self.frame.select(rows), self.enclosure[rows])
+        )
+        self.open &= ~self.outcome.certified
 
     def end(self, rows: np.ndarray, status: Status) -> None:
         """End those of `rows` that are still open."""
         rows = rows[self.open[rows]]
-        self.outcome.status[rows] = status
+        self.outcome.stop[rows] = status
         self.open[rows] = False
 
     def give_up(self, rows: np.ndarray) -> None:
@@ -105,7 +106,8 @@ class Batch:
 
         No focus is tested twice.
         """
-        fresh = ~self._tested[rows, focus]
+        fresh = np.flatnonzero(~self._tested[rows, focus])
+        fresh = fresh[np.argsort(rows[fresh])]
         rows, focus = rows[fresh], focus[fresh]
         if not len(rows):
             return rows
@@ -113,20 +115,20 @@ class Batch:
         self._tested[rows] |= copies
         margin = surplus(self.points[rows], self.weights[rows], focus)
         won = margin.lo >= 0
-        solved, focus = rows[won], copies[won].argmax(1)
+        solved, focus = rows[won], focus[won]
         self.narrow(solved, self.foci[solved, focus])
-        self.end(solved, Status.CERTIFIED)
-        self.outcome.focus[solved] = focus
-        self.outcome.point[solved] = self.points[solved, focus]
-        self.outcome.error[solved] = 0
+        self.outcome.learn(
+            solved, verdicts.of_foci(self.points[solved], self.weights[solved], focus)
+        )
+        self.open[solved] = False
         return rows[~won & (margin.hi >= 0)]
 
     def bound_values(self) -> None:
         """The Fermat radius is a value of φ on the enclosure."""
         value = self.evaluate(soft_functions.value, np.arange(len(self.open)), self.enclosure)
         exponent = self.frame.exponent + self._weight_exponent
-        self.outcome.value[:, 0] = scale_down(value.lo, exponent)
-        self.outcome.value[:, 1] = scale_up(value.hi, exponent)
+        values = verdicts.of_values(value, exponent, self.points.shape[2])
+        self.outcome.verdict = self.outcome.verdict.best(values)
 
     def histories(self) -> list[History]:
         return self.recorder.histories(self.frame.origin, self.frame.axes, self.frame.exponent)

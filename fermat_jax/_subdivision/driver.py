@@ -6,9 +6,11 @@ from itertools import product
 import numpy as np
 
 from fermat_jax._arithmetic.interval import Interval, ends, in_float64
-from fermat_jax._newton.host import climb, settle_collinear
+from fermat_jax._newton.exact import settle_exactly
+from fermat_jax._newton.multiprecision.ladder import climb
 from fermat_jax._outcome.outcome import Outcome
 from fermat_jax._proof.boxes.frame import Frame
+from fermat_jax._proof.foci import ValidFoci
 from fermat_jax._subdivision.batch import Batch
 from fermat_jax._subdivision.history import History, Recorder
 from fermat_jax._subdivision.pseq import point_sequence
@@ -47,14 +49,16 @@ def solve(
             f'method="{method}" works in up to {MAX_DIMENSION} dimensions, since the cost of '
             f'subdivision is exponential in them, and the points have {d}. Use method="auto".'
         )
-    outcome = Outcome.unknown(eps, d)
+    foci, outcome = ValidFoci.of(points, weights), Outcome.unknown(eps, d)
     # An instance that never reaches a method keeps this empty history.
     blank = Recorder(d, False).histories(np.zeros((1, d)), np.eye(d)[None], np.zeros(1, int))
     histories = blank * n
     size = min(_CHUNK, max(1, _CHUNK_FOCI // k))
     for start in range(0, n, size):
         chunk = np.arange(start, min(start + size, n))
-        rows = settle_collinear(points, weights, outcome, chunk)
+        part = outcome[chunk]
+        rows = chunk[settle_exactly(foci.select(chunk), part)]
+        outcome[chunk] = part
         present = _without_absent(points[rows], weights[rows])
         framed = np.isfinite(present.max(1) - present.min(1)).all(1)
         degenerate, rows = rows[~framed], rows[framed]
@@ -67,11 +71,12 @@ def solve(
                 limit = MAX_BOXES if max_boxes is None else max_boxes
                 Subdivision(batch, method == "esub", max_rounds, limit).run(first)
             batch.bound_values()
+            batch.outcome.verdict = outcome.verdict[rows].best(batch.outcome.verdict)
             outcome[rows] = batch.outcome
             degenerate = np.concatenate([degenerate, rows[batch.degenerate]])
             for row, record in zip(rows, batch.histories() if history else (), strict=False):
                 histories[row] = record
-        climb(points, weights, outcome, degenerate)
+        climb(foci, outcome, np.sort(degenerate))
         if progress is not None:
             progress(len(chunk))
     return outcome, histories if history else None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fermat_jax._arithmetic.interval import Interval, ends
-from fermat_jax._outcome.tolerance import coordinate_median
+from fermat_jax._outcome.estimates import coordinate_median
 from fermat_jax._proof.boxes.frame import Frame
 
 _FLAT = 2.0**-40  # A side this much shorter than the longest is little more than rounding.

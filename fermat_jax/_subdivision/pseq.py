@@ -6,7 +6,7 @@ from jax import Array, lax
 
 from fermat_jax._arithmetic.interval import Interval, ends
 from fermat_jax._arithmetic.sums import together
-from fermat_jax._outcome.outcome import Status
+from fermat_jax._outcome.status import Status
 from fermat_jax._proof.boxes.predicates import newton_includes
 from fermat_jax._proof.boxes.soft_functions import IntervalFoci
 from fermat_jax._subdivision.batch import Batch

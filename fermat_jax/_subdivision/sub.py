@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from fermat_jax._arithmetic.interval import Interval, ends
-from fermat_jax._outcome.outcome import Status
+from fermat_jax._outcome.status import Status
 from fermat_jax._proof.boxes.predicates import doubled, gradient_excludes_beside, newton_includes
 from fermat_jax._proof.boxes.soft_functions import pull
 from fermat_jax._subdivision.batch import Batch

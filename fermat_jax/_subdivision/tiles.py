@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from fermat_jax._arithmetic.devices import proving_device
 from fermat_jax._arithmetic.interval import in_float64
-from fermat_jax._arithmetic.selftest import proving_device
 from fermat_jax._batching.capacity import capacity, pad
 from fermat_jax._proof.boxes.soft_functions import IntervalFoci
 

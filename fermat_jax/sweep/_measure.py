@@ -18,7 +18,7 @@ from fermat_jax._api.solution import Solution
 from fermat_jax._api.solve import solve
 from fermat_jax._batching.threads import cores
 from fermat_jax._files.foci import Foci
-from fermat_jax._outcome.outcome import Route
+from fermat_jax._outcome.status import Route
 from fermat_jax.sweep import _baselines as baselines
 from fermat_jax.sweep._cell import BASELINES, Cell
 from fermat_jax.sweep._sources import Source

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import fermat_jax as fj
-from fermat_jax._arithmetic import selftest
+from fermat_jax._arithmetic import devices, selftest
+from fermat_jax._arithmetic.finding import Finding
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Device:
 @pytest.fixture(autouse=True)
 def forget_trust():
     yield
-    selftest.trusted.cache_clear()
+    devices.trusted.cache_clear()
 
 
 def test_this_machine_meets_every_assumption():
@@ -43,13 +44,13 @@ def test_arithmetic_with_fewer_bits_is_found_out(monkeypatch):
     [("gpu", True, True), ("gpu", False, False), ("tpu", True, False), ("novel", True, False)],
 )
 def test_only_an_ieee_device_that_passes_may_prove(platform, passes, trusted, monkeypatch):
-    monkeypatch.setattr(selftest, "check", lambda device: [selftest.Finding("all", passes, "")])
-    chosen = selftest.proving_device(Device(platform))
+    monkeypatch.setattr(devices, "check", lambda device: [Finding("all", passes, "")])
+    chosen = devices.proving_device(Device(platform))
     assert chosen.platform == (platform if trusted else "cpu")
 
 
 def test_a_cpu_under_fast_math_is_not_taken_on_trust(monkeypatch):
-    selftest.trusted.cache_clear()
+    devices.trusted.cache_clear()
     monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=true")
     with pytest.raises(RuntimeError, match="nothing can be proven"):
         fj.solve([[0, 0], [1, 0], [0, 1]])

@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 
 from fermat_jax._newton.engine import kernels, warm_start
+from fermat_jax._newton.engine.report import Report
 from fermat_jax._newton.engine.search import search
 from fermat_jax._newton.engine.step import Focus, unpack
-from fermat_jax._proof.point.collinear import tied_partner
 from fermat_jax._proof.point.moments import Site
+from fermat_jax._proof.point.ties import tied_partner
 from tests.lowering import assert_lowers
 
 
@@ -43,10 +44,9 @@ def test_two_processes_on_loopback():
 def whole_round(points, weights, table, eps):
     """Both halves of a streamed round."""
     state, anchor = unpack(table), points[:, 0].T
-    sums, row = kernels.tile_sums(
-        points, weights, Site(anchor, state.offset, state.probe), omit=True
-    )
-    return kernels.merged_round(state, anchor, sums, Focus(row, anchor, eps), eps, eps[0], rank=3)
+    site, blank = Site(anchor, state.offset, state.probe), Report.blank(table, len(anchor))
+    sums, row = kernels.tile_sums(points, weights, site, omit=True)
+    return kernels.conclude_round(state, site, sums, Focus(row, anchor, eps), eps, blank, rank=3)
 
 
 @pytest.mark.parametrize("d", [3, 300])
@@ -55,7 +55,6 @@ def test_every_kernel_of_auto_lowers_for_cuda_and_tpu(d):
     table, index = np.zeros((kernels.state_rows(d), 2)), np.zeros(2, np.int32)
     calls = [
         (partial(search, omit=True), points, weights, weights[:, 0].astype("f"), index[0]),
-        (partial(kernels.one_round, omit=True), points, weights, table, np.ones(2)),
         (partial(kernels.rounds, omit=True), points, weights, table, np.ones(3)),
         (partial(tied_partner, omit=True), points, weights, index),
         (whole_round, points, weights, table, np.ones(2)),

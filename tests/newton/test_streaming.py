@@ -15,6 +15,7 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr("fermat_jax._api.dispatch.HUGE", 0)
     monkeypatch.setattr("fermat_jax._newton.engine.streaming._TILE", 8)
     monkeypatch.setattr("fermat_jax._newton.engine.warm_start._SAMPLE", 6)
+    monkeypatch.setattr("fermat_jax._batching.shares._TILE", 8)
 
 
 @pytest.mark.parametrize("d", [1, 2])
@@ -42,7 +43,9 @@ def test_faults_are_placed_and_nan_is_omitted_across_tiles(small_tiles):
 
 
 def test_beyond_the_ladders_size_the_float64_bound_stands(small_tiles, monkeypatch):
-    monkeypatch.setattr("fermat_jax._newton.engine.streaming.MAX_COORDINATES", 0)
+    monkeypatch.setattr("fermat_jax._newton.multiprecision.ladder.MAX_COORDINATES", 0)
+    monkeypatch.setattr("fermat_jax._newton.multiprecision.ladder.FEW_COORDINATES", 0)
+    monkeypatch.setattr("fermat_jax._newton.multiprecision.pairs.MAX_PASSES", 0)
     points = np.random.default_rng(0).random((14, 2)) * [1, 1e-6]
     solution = fj.solve(points)
     assert solution.status is fj.Status.PRECISION_LIMIT

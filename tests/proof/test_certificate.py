@@ -22,7 +22,7 @@ NARROW, WIDE = 3, 15
 def judge(points, weights, offset, probe, target):
     site = Site(points[:, 0].T, offset.T, probe.T)
     sums = moments(PaddedFoci(points, weights), site, omit=False)
-    return sums, proof.certificate(site, sums, depth(K), target.T)
+    return sums, proof.certificate(site, sums, target.T)
 
 
 def run(*arrays, kernel=jax.jit(judge)):  # noqa: B008

@@ -6,8 +6,9 @@ import pytest
 
 import fermat_jax as fj
 from fermat_jax._proof.point.balls import BallFoci
-from fermat_jax._proof.point.collinear import line_axis, tied_partner
+from fermat_jax._proof.point.collinear import line_axis
 from fermat_jax._proof.point.radicals import on_boundary
+from fermat_jax._proof.point.ties import tied_partner
 from tests.judge import assert_true, false_claims
 
 

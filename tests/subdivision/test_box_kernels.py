@@ -6,7 +6,7 @@ import pytest
 
 import fermat_jax as fj
 from fermat_jax import soft
-from fermat_jax._arithmetic import selftest
+from fermat_jax._arithmetic import devices
 from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._ellipse.level import Level
 from fermat_jax._proof.boxes import soft_functions
@@ -47,12 +47,12 @@ def test_foci_are_committed_to_the_proving_device():
         (level,) = Level.several(LevelFrame.around(TRIANGLE, np.ones(3), np.ones(2), 9.0), [9.0])
     for array in (*tiles.reweighted(table, np.ones((1, 3))), level.table):
         assert array.committed
-        assert array.devices() == {selftest.proving_device()}
+        assert array.devices() == {devices.proving_device()}
 
 
 @pytest.mark.parametrize("method", ["sub", "esub", "pseq"])
 def test_nothing_is_proven_without_a_trusted_device(method, monkeypatch):
-    monkeypatch.setattr(selftest, "trusted", lambda device: False)
+    monkeypatch.setattr(devices, "trusted", lambda device: False)
     with pytest.raises(RuntimeError, match="self-test"):
         fj.solve(TRIANGLE, method=method)
     with pytest.raises(RuntimeError, match="self-test"):

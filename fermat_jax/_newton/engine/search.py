@@ -9,19 +9,12 @@ from functools import reduce
 import jax.numpy as jnp
 from jax import Array, lax
 
+from fermat_jax._arithmetic.axes import DeviceNumbers, DevicePoints, DeviceTable, DeviceWeights
+from fermat_jax._arithmetic.bits import is_nan
 from fermat_jax._arithmetic.sums import dot, norm
 from fermat_jax._newton.engine.start import centre_of_mass, nearest_focus, weiszfeld
-from fermat_jax._newton.engine.step import (
-    Focus,
-    Iterate,
-    advance,
-    dominant_of,
-    focus_at,
-    pack,
-    reanchor,
-    start_at,
-)
-from fermat_jax._proof.point.moments import PaddedFoci, Site, is_nan, is_narrow, moments
+from fermat_jax._newton.engine.step import Focus, Iterate, focus_at, pack, search_round, start_at
+from fermat_jax._proof.point.moments import PaddedFoci, is_narrow
 
 # A Newton step of a share t of the spread leaves about t² to go, and the float64 round that follows
 # proves about _LOSS·t⁴. So a step is near enough below (eps/_LOSS)^¼, or below the first of these.
@@ -35,15 +28,21 @@ _WEISZFELD_IN_PLANE, _WEISZFELD_BEYOND = 2, 5
 
 
 def search(
-    points: Array, weights: Array | None, eps: Array, limit: Array, *, omit: bool
-) -> tuple[Array, Array]:
+    points: DevicePoints,
+    weights: DeviceWeights | None,
+    eps: DeviceNumbers,
+    limit: Array,
+    *,
+    omit: bool,
+) -> tuple[DeviceTable, Array]:
     """The state table after at most `limit` rounds, and their number. `eps` may be NaN."""
     n, k, d = points.shape
     # In low dimension, one array for each coordinate lets a pass vectorise over the foci.
     parts = jnp.split(points, d, axis=2) if is_narrow(d) else [points]
     if omit:
         gone = reduce(operator.or_, (is_nan(part).any(2) for part in parts))
-        weights = ~gone if weights is None else jnp.where(gone | is_nan(weights), 0, weights)
+        gone = gone if weights is None else gone | is_nan(weights)
+        weights = ~gone if weights is None else jnp.where(gone, 0, weights)
     weights = None if weights is None else weights.astype(jnp.float32)
     given = PaddedFoci(points, weights)
     origin = jnp.zeros((d, n), points.dtype)
@@ -53,12 +52,13 @@ def search(
         origin = focus_at(given, first).point
         shifts = jnp.split(origin.T[:, None], len(parts), axis=2)
         parts = list(map(operator.sub, parts, shifts))
-    parts = [(jnp.where(is_nan(p), 0, p) if omit else p).astype(jnp.float32) for p in parts]
+    parts = [(jnp.where(gone[..., None], 0, p) if omit else p).astype(jnp.float32) for p in parts]
 
     def foci() -> PaddedFoci:
         return PaddedFoci(jnp.concatenate(parts, 2), weights)
 
-    def moved(focus: Focus) -> Focus:
+    def locate(index: DeviceNumbers) -> Focus:
+        focus = focus_at(given, index)
         return focus._replace(point=(focus.point - origin).astype(jnp.float32))
 
     def masses() -> tuple[Array, Array]:
@@ -66,13 +66,10 @@ def search(
 
     def one_round(carry: tuple[Array, Iterate, Array]) -> tuple[Array, Iterate, Array]:
         count, state, _ = carry
-        site = Site(moved(focus_at(given, state.index)).point, state.offset, state.probe)
-        sums = moments(foci(), site, omit=False, brief=True)
-        state = advance(state, sums, min(d, k - 1))
+        state, sums = search_round(foci(), state, locate)
         near = jnp.sqrt(jnp.sqrt(eps * sums.trace / (_LOSS * total)))
         near = jnp.where(near > _NEAR[0], jnp.minimum(near, _NEAR[1]), _NEAR[0])
         far = norm(state.step) * sums.trace > (near if is_narrow(d) else _NEAR[0] ** 2) * total
-        state = reanchor(state, site.anchor, sums, moved(dominant_of(given, sums)))
         if is_narrow(d):
             # Foci that float32 sees on one line wait on a focus, where a tie shows at once.
             share = (sums.scatter / sums.trace).reshape(d * d, n)
@@ -89,7 +86,7 @@ def search(
         x, slope = lax.fori_loop(0, count, lambda _, at: weiszfeld(*masses(), at[0]), (x, slope))
     start = start_at(nearest_focus(*masses(), x), d, jnp.float32)
     # If φ is still steep, an outlier may have dragged x far from the focus, which is then better.
-    offset = jnp.where(slope < total / 4, x - moved(focus_at(given, start.index)).point, 0)
+    offset = jnp.where(slope < total / 4, x - locate(start.index).point, 0)
     count, state, _ = lax.while_loop(
         lambda carry: (carry[0] < limit) & (carry[2] > n // _STRAGGLERS),
         one_round,

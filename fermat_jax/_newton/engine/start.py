@@ -1,37 +1,28 @@
-"""Where a search starts. Nothing here is trusted.
-
-Points are (n, k, d) and weights (n, k), both of the working type, and vectors are (d, n).
-"""
+"""Where a search starts. Points and weights are of the working type, and nothing is trusted."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from fermat_jax._arithmetic.axes import DeviceNumbers, DevicePoints, DeviceVectors, DeviceWeights
+from fermat_jax._arithmetic.bits import bits, is_nan, rank_index, ranked
 from fermat_jax._arithmetic.sums import blocked, norm, together
-from fermat_jax._proof.point.moments import (
-    PaddedFoci,
-    bits,
-    inverse_length,
-    is_nan,
-    is_narrow,
-    rank_index,
-    ranked,
-)
+from fermat_jax._proof.point.moments import PaddedFoci, inverse_length, is_narrow
 
 # Weiszfeld's step falls short, and descends at up to twice its length.
 _LENGTHENING = 1.4
 
 
-def central_focus(foci: PaddedFoci, omit: bool, dtype: jnp.dtype) -> Array:
+def central_focus(foci: PaddedFoci, omit: bool, dtype: jnp.dtype) -> DeviceNumbers:
     """The focus nearest the centre of mass: a far outlier drags the centre, but not that focus."""
     points = foci.points.astype(dtype)
     w = jnp.ones(points.shape[:2], dtype) if foci.weights is None else foci.weights.astype(dtype)
     if omit:
-        w = jnp.where(is_nan(foci.points).any(-1), 0, w)
-        points = jnp.where(is_nan(foci.points), 0, points)
+        gone = is_nan(foci.points).any(-1) | is_nan(w)
+        points, w = jnp.where(gone[..., None], 0, points), jnp.where(gone, 0, w)
     return nearest_focus(points, w, centre_of_mass(points, w)[0])
 
 
-def centre_of_mass(points: Array, w: Array) -> tuple[Array, Array]:
+def centre_of_mass(points: DevicePoints, w: DeviceWeights) -> tuple[DeviceVectors, DeviceNumbers]:
     """The centre, and the total weight."""
     d = points.shape[2]
     if is_narrow(d):
@@ -41,7 +32,7 @@ def centre_of_mass(points: Array, w: Array) -> tuple[Array, Array]:
     return (moment / total).T, total[:, 0]
 
 
-def nearest_focus(points: Array, w: Array, x: Array) -> Array:
+def nearest_focus(points: DevicePoints, w: DeviceWeights, x: DeviceVectors) -> DeviceNumbers:
     """The index of the focus of positive weight that is about the nearest to x."""
     _, k, d = points.shape
     if is_narrow(d):
@@ -57,7 +48,9 @@ def nearest_focus(points: Array, w: Array, x: Array) -> Array:
     return rank_index(jnp.where(best > 0, key, -1), k)
 
 
-def weiszfeld(points: Array, w: Array, x: Array) -> tuple[Array, Array]:
+def weiszfeld(
+    points: DevicePoints, w: DeviceWeights, x: DeviceVectors
+) -> tuple[DeviceVectors, DeviceNumbers]:
     """The next iterate, and the length of the gradient at x. For low dimension."""
     apart = [x[j, :, None] - points[..., j] for j in range(len(x))]
     c = w * inverse_length(jnp.asarray(sum(side * side for side in apart)))

@@ -9,49 +9,52 @@ curvature C it is Weiszfeld's, in the form of Vardi and Zhang, which descends ev
 doubled. The safeguard moves between the two.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from fermat_jax._arithmetic.axes import DeviceNumbers, DeviceTable, DeviceVectors
+from fermat_jax._arithmetic.bits import rank_index
 from fermat_jax._arithmetic.sums import dot, norm
-from fermat_jax._proof.point.moments import Moments, PaddedFoci, is_narrow, rank_index
+from fermat_jax._proof.point.moments import Moments, PaddedFoci, Site, is_narrow, moments
 
 
 class Iterate(NamedTuple):
     """The search's state: x = points[index] + offset."""
 
-    index: Array  # type: ignore[assignment]
-    offset: Array  # (d, n)
-    probe: Array  # (d, n)
-    step: Array  # (d, n): the move that led here
-    slope: Array  # the derivative of φ along that move, before it was made
-    reach: Array  # how long a move is trusted
-    growth: Array  # by how much that grows if this move did not overshoot
+    index: DeviceNumbers  # type: ignore[assignment]
+    offset: DeviceVectors
+    probe: DeviceVectors
+    step: DeviceVectors  # the move that led here
+    slope: DeviceNumbers  # the derivative of φ along that move, before it was made
+    reach: DeviceNumbers  # how long a move is trusted
+    growth: DeviceNumbers  # by how much that grows if this move did not overshoot
 
 
-def pack(state: Iterate) -> Array:
+def pack(state: Iterate) -> DeviceTable:
     """The state as one table, a column an instance."""
     scalars = [x[None] for x in (state.index, state.slope, state.reach, state.growth)]
     vectors = [state.offset, state.probe, state.step]
     return jnp.concatenate(scalars + vectors, dtype=state.offset.dtype)
 
 
-def unpack(table: Array) -> Iterate:
+def unpack(table: DeviceTable) -> Iterate:
     index, slope, reach, growth = table[:4]
     offset, probe, step = jnp.split(table[4:], 3)
     return Iterate(index.astype(jnp.int32), offset, probe, step, slope, reach, growth)
 
 
 class Focus(NamedTuple):
-    index: Array  # type: ignore[assignment]
-    point: Array  # (d, n)
-    weight: Array  # (n,)
+    index: DeviceNumbers  # type: ignore[assignment]
+    point: DeviceVectors
+    weight: DeviceNumbers
 
 
-def focus_at(foci: PaddedFoci, index: Array) -> Focus:
+def focus_at(foci: PaddedFoci, index: DeviceNumbers) -> Focus:
     rows = jnp.arange(len(index))
     point = foci.points.at[rows, index].get(mode="promise_in_bounds").T
     if foci.weights is None:
@@ -65,7 +68,7 @@ def dominant_of(foci: PaddedFoci, sums: Moments) -> Focus:
 
 
 @partial(jax.jit, static_argnums=(1, 2), inline=True)
-def start_at(index: Array, dimension: int, dtype: jnp.dtype) -> Iterate:
+def start_at(index: DeviceNumbers, dimension: int, dtype: jnp.dtype) -> Iterate:
     """The search's first state, on the given foci."""
     zeros = jnp.zeros((dimension, len(index)), dtype)
     # An arbitrary direction, unlikely to be an axis of symmetry of the data.
@@ -78,11 +81,11 @@ def advance(state: Iterate, sums: Moments, rank: int) -> Iterate:
     """The next iterate. `rank` bounds the dimension of the space that the foci span."""
     dtype = state.offset.dtype
     tiny = jnp.finfo(dtype).tiny
-    y, g, held, trace = state.offset, sums.gradient, sums.anchor_weight, sums.trace + tiny
+    y, g, w0, trace = state.offset, sums.gradient, sums.anchor_weight, sums.trace + tiny
 
     away = norm(y)
-    shrink = jnp.where(away > 0, 1, jnp.maximum(1 - held / (norm(g) + tiny), 0))
-    steepest = shrink * g + jnp.where(away > 0, held / away, 0) * y
+    shrink = jnp.where(away > 0, 1, jnp.maximum(1 - w0 / (norm(g) + tiny), 0))
+    steepest = shrink * g + jnp.where(away > 0, w0 / away, 0) * y
 
     # The last move overshot if φ now climbs along it half as steeply as it fell before.
     moved = jnp.minimum(norm(state.step), state.reach)
@@ -91,7 +94,7 @@ def advance(state: Iterate, sums: Moments, rank: int) -> Iterate:
     reach = jnp.where(overshot, 0.4 * moved, jnp.maximum(state.reach, state.growth * moved))
     growth = jnp.where(overshot, 1, jnp.minimum(1.5 * state.growth, 1e6))
     # At first, trust a move of about the distance to the foci.
-    reach = jnp.where((reach > 0) & (reach < jnp.inf), reach, 4 * (norm(g) + held) / trace)
+    reach = jnp.where((reach > 0) & (reach < jnp.inf), reach, 4 * (norm(g) + w0) / trace)
     damping = jnp.minimum(norm(steepest) / (trace * reach + tiny), 0.5)
     damping = jnp.maximum(damping, 4 * jnp.finfo(dtype).eps)
 
@@ -104,21 +107,21 @@ def advance(state: Iterate, sums: Moments, rank: int) -> Iterate:
         # The last move measured a curvature. What the cone and the weak direction leave of it
         # is that of the direction in which the search is slowest (Barzilai and Borwein).
         square, along = dot(state.step, state.step), dot(state.step, axis) ** 2
-        cone = jnp.where(away > 0, held / away * (square - (dot(state.step, y) / away) ** 2), 0)
+        cone = jnp.where(away > 0, w0 / away * (square - (dot(state.step, y) / away) ** 2), 0)
         measured = ((climb - state.slope - cone) / trace - weak * along) / (square - along)
         usable = (along < 0.5 * square) & (moved < 0.1 * away) & (measured > 0.45)
         strong = jnp.where(usable, jnp.clip(measured, 0.55, 1), (1 + strong) / 2)
-    offset = _cone_minimum(y, g / trace, held / trace, axis, weak, strong)
+    offset = _cone_minimum(y, g / trace, w0 / trace, axis, weak, strong)
     if is_narrow(len(y)) and len(y) > 2:
         hessian = (share + weak) * jnp.eye(len(y), dtype=dtype)[..., None] - scatter
-        offset = _corrected(offset, y, g / trace, held / trace, hessian)
+        offset = _corrected(offset, y, g / trace, w0 / trace, hessian)
     # Where φ is flat, as in a tie, a slope that is only rounding would send the iterate far.
-    offset = jnp.where(norm(steepest) > 4 * jnp.finfo(dtype).eps * (held + norm(g)), offset, y)
+    offset = jnp.where(norm(steepest) > 4 * jnp.finfo(dtype).eps * (w0 + norm(g)), offset, y)
     step = offset - y
     return Iterate(state.index, offset, axis, step, dot(steepest, step), reach, growth)
 
 
-def reanchor(state: Iterate, anchor: Array, sums: Moments, dominant: Focus) -> Iterate:
+def reanchor(state: Iterate, anchor: DeviceVectors, sums: Moments, dominant: Focus) -> Iterate:
     """The same iterate, anchored at the dominant if that now bends φ more than the anchor does."""
     dtype = state.offset.dtype
     from_dominant = (anchor.astype(dtype) - dominant.point.astype(dtype)) + state.offset
@@ -132,7 +135,28 @@ def reanchor(state: Iterate, anchor: Array, sums: Moments, dominant: Focus) -> I
     )
 
 
-def _corrected(z: Array, y: Array, g: Array, w: Array, hessian: Array) -> Array:
+def search_round(
+    foci: PaddedFoci, state: Iterate, locate: Callable[[DeviceNumbers], Focus] | None = None
+) -> tuple[Iterate, Moments]:
+    """A round that proves nothing, in the type of `state`, and the sums that it took.
+
+    `locate` looks up a focus, in case there is a quicker way than through `foci`.
+    """
+    _, k, d = foci.points.shape
+    locate = locate or partial(focus_at, foci)
+    site = Site(locate(state.index).point, state.offset, state.probe)
+    sums = moments(foci, site, omit=False, brief=True)
+    moved = advance(state, sums, min(d, k - 1))
+    return reanchor(moved, site.anchor, sums, locate(rank_index(sums.dominant, k))), sums
+
+
+def _corrected(
+    z: DeviceVectors,
+    y: DeviceVectors,
+    g: DeviceVectors,
+    w: DeviceNumbers,
+    hessian: Annotated[Array, "d d n"],
+) -> DeviceVectors:
     """One Newton step from z for g·(z − y) + ½(z − y)ᵀH(z − y) + w‖z‖, kept short of the apex."""
     d = len(z)
     length = norm(z)
@@ -154,7 +178,9 @@ def _corrected(z: Array, y: Array, g: Array, w: Array, hessian: Array) -> Array:
     return jnp.where(dot(better, z) > 0, better, z)
 
 
-def _weak_direction(v: Array, q: Array, rank: int) -> tuple[Array, Array]:
+def _weak_direction(
+    v: DeviceVectors, q: DeviceVectors, rank: int
+) -> tuple[DeviceVectors, DeviceNumbers]:
     """The top eigenvector and eigenvalue of a matrix of trace one, estimated from q = matrix·v.
 
     In the plane of v and q the matrix is [[α, β], [β, τ]]. Only τ is unknown: it is at least
@@ -175,7 +201,14 @@ def _weak_direction(v: Array, q: Array, rank: int) -> tuple[Array, Array]:
     return jnp.where(length > 8 * limits.eps, axis / length, v), tau + turn
 
 
-def _cone_minimum(y: Array, g: Array, w: Array, axis: Array, weak: Array, strong: Array) -> Array:
+def _cone_minimum(
+    y: DeviceVectors,
+    g: DeviceVectors,
+    w: DeviceNumbers,
+    axis: DeviceVectors,
+    weak: DeviceNumbers,
+    strong: DeviceNumbers,
+) -> DeviceVectors:
     """The z that minimises g·(z − y) + ½(z − y)ᵀM(z − y) + w‖z‖.
 
     M has the eigenvalue `weak` along `axis`, and `strong` across it. With b = g − My, z is zero if

@@ -4,23 +4,25 @@ Many foci are sampled. Few foci in very high dimension span a small space, in wh
 matrix gives them coordinates.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from fermat_jax._arithmetic.axes import Vector
+from fermat_jax._arithmetic.devices import search_device
 from fermat_jax._arithmetic.settings import kernel_settings
-from fermat_jax._batching.instances import Dense
-from fermat_jax._batching.shards import Share
+from fermat_jax._batching.instances import SMALL_TILE, padded_size
+from fermat_jax._batching.shares import Share
 from fermat_jax._batching.threads import in_threads
 from fermat_jax._batching.tiles import float_type, tile
-from fermat_jax._newton.cleaning import Clean, InvalidFoci, clean
 from fermat_jax._newton.engine.descent import Descent
+from fermat_jax._outcome.estimates import coordinate_median, focus_nearest_to, length
 from fermat_jax._outcome.outcome import Outcome
-from fermat_jax._outcome.tolerance import coordinate_median, length
+from fermat_jax._proof.foci import InvalidFoci, ValidFoci, validated_part
 
 _SAMPLE = 2**16  # coordinates
 _GRAM_FOCI = 512
@@ -31,54 +33,49 @@ _ONLY = np.zeros(1, int)
 
 class Start(NamedTuple):
     row: int
-    anchor: np.ndarray  # that focus, in the type that the kernels read it in
-    offset: np.ndarray
+    anchor: Vector  # that focus, in the type that the kernels read it in
+    offset: Vector
 
 
-def warm_start(
-    shares: list[Share], k: int, omit: bool, view: Callable[[Share], Share]
-) -> Start | None:
-    """None if the sample has no valid focus. `view` turns foci into what the kernels read."""
+def warm_start(shares: list[Share], k: int, omit: bool) -> Start | None:
+    """None if the sample has no valid focus."""
     if not shares:
         return None
     share = shares[0]
-    held, d = share.points.shape
+    count, d = share.points.shape
     try:
         with kernel_settings(), np.errstate(all="ignore"):
-            if held == k <= min(_GRAM_FOCI, d // 16) and (start := _from_gram(view(share), omit)):
+            if count == k <= min(_GRAM_FOCI, d // 16) and (start := _from_gram(share, omit)):
                 return start
-            return _from_sample(share, omit, view)
+            return _from_sample(share, omit)
     except InvalidFoci:
         return None
 
 
-def _estimate(foci: Clean) -> tuple[int, np.ndarray]:
+def _estimate(foci: ValidFoci) -> tuple[int, Vector]:
     """The answer of one small instance as far as float64 gets, and the focus nearest to it."""
     points, weights = foci.points, foci.weights / foci.weights.max()
-
-    def nearest(x: np.ndarray) -> np.ndarray:
-        return np.where(weights > 0, length(points - x[:, None]), np.inf).argmin(1)
-
-    out = Outcome.unknown(np.zeros(1), points.shape[2])
-    size = Dense(points, None).chunks()[0].capacity
-    start = nearest(coordinate_median(points[:, :1024], weights[:, :1024]))
-    Descent(points, weights, size, False, None, out).run(_ROUNDS, start=start)
+    _, k, d = points.shape
+    out = Outcome.unknown(np.zeros(1), d)
+    start = focus_nearest_to(
+        coordinate_median(points[:, :1024], weights[:, :1024]), points, weights
+    )
+    descent = Descent(points, weights, False, padded_size(k, d, SMALL_TILE), search_device(), out)
+    descent.run(_ROUNDS, start=start)
     x = out.point if np.isfinite(out.error[0]) else points[0, start]
-    return int(nearest(x)[0]), x[0]
+    return int(focus_nearest_to(x, points, weights)[0]), x[0]
 
 
-def _from_sample(share: Share, omit: bool, view: Callable[[Share], Share]) -> Start | None:
-    held, d = share.points.shape
-    count = min(held, max(_SAMPLE // d, 3))
-    rows = np.sort(np.random.default_rng(0).choice(held, count, replace=False))
-    weights = None if share.weights is None else np.asarray(share.weights[rows])
-    sample = view(Share(0, np.asarray(share.points[rows]), weights))
-    weights = None if sample.weights is None else sample.weights[None]
-    foci = clean(sample.points[None], weights, omit, _ONLY, part=True)
+def _from_sample(share: Share, omit: bool) -> Start | None:
+    k, d = share.points.shape
+    rows = np.sort(np.random.default_rng(0).choice(k, min(k, max(_SAMPLE // d, 3)), replace=False))
+    points = np.asarray(share.points[rows])
+    weights = None if share.weights is None else np.asarray(share.weights[rows])[None]
+    foci = validated_part(points[None], weights, omit, _ONLY, 0)
     if not foci.weights.any():
         return None
     index, x = _estimate(foci)
-    anchor = sample.points[index].astype(float_type(sample.points.dtype))
+    anchor = points[index].astype(float_type(points.dtype))
     return Start(share.start + int(rows[index]), anchor, x - anchor)
 
 
@@ -102,16 +99,16 @@ def _from_gram(share: Share, omit: bool) -> Start | None:
     k, d = share.points.shape
     weights = None if share.weights is None else np.asarray(share.weights)[None]
     few = np.asarray(share.points[:, :: d // 64][:, :64])
-    foci = clean(few[None], weights, omit, _ONLY, part=True)
+    foci = validated_part(few[None], weights, omit, _ONLY, 0)
     if not foci.weights.any():
         return None
     # Differences are taken from a central focus, so that no outlier rounds them away.
-    apart = length(foci.points - coordinate_median(foci.points, foci.weights)[:, None])
-    centre = int(np.where(foci.weights > 0, apart, np.inf).argmin())
+    middle = coordinate_median(foci.points, foci.weights)
+    centre = int(focus_nearest_to(middle, foci.points, foci.weights)[0])
     width, dtype = min(_GRAM_TILE // k, d), float_type(share.points.dtype)
 
-    def sweep(kernel: Any, *more: Any) -> Any:
-        def over(at: int) -> Any:
+    def sweep(kernel: Callable[..., Array], *more: int | np.ndarray) -> Iterator[np.ndarray]:
+        def over(at: int) -> np.ndarray:
             with kernel_settings():
                 columns = tile(
                     "points", share.points[:, at : at + width], np.arange(k), (k, width), dtype
@@ -129,7 +126,7 @@ def _from_gram(share: Share, omit: bool) -> Start | None:
     unit = np.where(scale > 0, scale, 1)
     values, vectors = np.linalg.eigh(gram / unit / unit[:, None])
     small = scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
-    index, x = _estimate(Clean(small[None], foci.weights * live, foci.omitted))
+    index, x = _estimate(ValidFoci.of(small[None], foci.weights * live))
     # At the answer, x is the mean of the foci with weights wᵢ/rᵢ.
     pull = np.where(live, foci.weights[0] / foci.weights.max() / length(small - x), 0)
     offset = np.zeros(d)

@@ -11,12 +11,10 @@ from jax import Array, lax
 from fermat_jax._arithmetic.rounding import UNIT, above
 from fermat_jax._arithmetic.sums import norm
 from fermat_jax._newton.engine import kernels
+from fermat_jax._newton.engine.report import Report
 from fermat_jax._newton.engine.step import (
     Iterate,
-    advance,
-    dominant_of,
-    focus_at,
-    reanchor,
+    search_round,
     start_at,
 )
 from fermat_jax._newton.traced.scaling import (
@@ -31,7 +29,8 @@ from fermat_jax._newton.traced.start import robust_focus, upper_median
 from fermat_jax._newton.traced.ties import tie_at
 from fermat_jax._newton.traced.trust import proofs_hold
 from fermat_jax._proof.point.budgets import budgets
-from fermat_jax._proof.point.moments import PaddedFoci, Site, moments
+from fermat_jax._proof.point.claims import read_claims
+from fermat_jax._proof.point.moments import PaddedFoci
 
 # By the width of the working type: the greatest height of a scaled focus, the least of a typical
 # one, and the least of a coordinate. Float64's leave the certificate room for all of float32.
@@ -96,7 +95,7 @@ def _proving_rounds(
     table = jnp.zeros((kernels.state_rows(foci.points.shape[1]), 1)).at[0].set(start)
     orders = jnp.array([eps, limit], jnp.float64)
     found, _ = kernels.rounds(foci.points[None], foci.weights[None], table, orders, omit=False)
-    report = kernels.read_report(found[:, 0])
+    report = read_claims(Report.read(found[:, 0]).claims)
     # A tie has no curvature, which leaves only the bound 2φ/W.
     return report.point, report.error, report.error * foci.weights.sum() < report.high
 
@@ -105,16 +104,14 @@ def _searching_rounds(
     foci: _Scaled, start: Array, limit: Array, plan: Plan
 ) -> tuple[Array, Array, Array]:
     """The same in float32, where nothing is proven."""
-    batch, (k, d) = PaddedFoci(foci.points[None], foci.weights[None]), foci.points.shape
+    batch, d = PaddedFoci(foci.points[None], foci.weights[None]), foci.points.shape[1]
     resolution = 8 * float(jnp.finfo(plan.work).eps) * foci.weights.sum()
 
     def step(carry: tuple[Array, Iterate, Array]) -> tuple[Array, Iterate, Array]:
         left, state, _ = carry
-        site = Site(focus_at(batch, state.index).point, state.offset, state.probe)
-        sums = moments(batch, site, omit=False, brief=True)
-        state = advance(state, sums, min(d, k - 1))
+        state, sums = search_round(batch, state)
         moving = (norm(state.step) * sums.trace)[0] > resolution
-        return left - 1, reanchor(state, site.anchor, sums, dominant_of(batch, sums)), moving
+        return left - 1, state, moving
 
     first = limit, start_at(start[None], d, plan.work), start >= 0
     # On a mesh, the carry must vary over the same axes as the data.

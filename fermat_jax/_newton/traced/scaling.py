@@ -8,7 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from fermat_jax._proof.point.moments import bits
+from fermat_jax._arithmetic.bits import bits
 
 NO_HEIGHT = -4096
 """The height of zero: less than that of any other number."""

@@ -6,7 +6,7 @@ From a focus that lies many orders of magnitude out, every order costs the searc
 import jax.numpy as jnp
 from jax import Array, lax
 
-from fermat_jax._proof.point.moments import bits
+from fermat_jax._arithmetic.bits import bits
 
 _SAMPLED_COORDINATES = 16
 

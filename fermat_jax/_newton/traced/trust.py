@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from fermat_jax._arithmetic.selftest import IEEE_PLATFORMS, search_device, trusted
+from fermat_jax._arithmetic.devices import IEEE_PLATFORMS, search_device, trusted
 
 
 def working_type() -> Any:

@@ -3,10 +3,11 @@
 import numpy as np
 from flint import arb
 
+from fermat_jax._arithmetic.balls import float_above, float_below, precision
 from fermat_jax._arithmetic.rounding import above, below
 from fermat_jax._proof.curves.frame import LevelFrame
 from fermat_jax._proof.curves.sandwich import Probes
-from fermat_jax._proof.point.balls import BallFoci, Evaluation, float_above, float_below, precision
+from fermat_jax._proof.point.balls import BallEvaluation, BallFoci
 
 _BITS = 256
 
@@ -14,7 +15,7 @@ _BITS = 256
 def centre_levels(frame: LevelFrame, radii: list[float]) -> np.ndarray:
     """Lower and upper bounds of φ(centre) − r, one row for each radius."""
     with precision(_BITS):
-        value = Evaluation(BallFoci(frame.points, frame.weights), frame.centre.tolist()).value
+        value = BallEvaluation(BallFoci(frame.points, frame.weights), frame.centre.tolist()).value
         return np.array([_ends(value - radius) for radius in radii])
 
 
@@ -27,7 +28,7 @@ def probe_in_balls(frame: LevelFrame, radius: float, points: np.ndarray) -> Prob
     """
     foci = BallFoci(frame.points, frame.weights)
     with precision(_BITS):
-        evaluations = (Evaluation(foci, point) for point in points.tolist())
+        evaluations = (BallEvaluation(foci, point) for point in points.tolist())
         balls = ([at.value - radius, *(at.gradient or [arb(), arb()])] for at in evaluations)
         ends = np.array([list(map(_ends, row)) for row in balls])
     low, high = ends[..., 0], ends[..., 1]

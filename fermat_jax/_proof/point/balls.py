@@ -1,83 +1,51 @@
-"""The convexity certificate of `certificate.py` in Arb's ball arithmetic, for one instance.
+"""The sums of the certificate in ball arithmetic, for one instance."""
 
-Every ball contains its exact value at any working precision, so there is no rounding to budget,
-and no overflow or underflow. A comparison of balls is true only if it holds for all their members.
-"""
-
-import math
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from fractions import Fraction
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat
 
-# Enough for the exact sum of any float64 values.
-EXACT_BITS = 2200
-_LOCK = threading.RLock()
-
-
-@contextmanager
-def precision(bits: int) -> Iterator[None]:
-    """Set Arb's working precision, which all threads share."""
-    with _LOCK:
-        before, ctx.prec = ctx.prec, bits
-        try:
-            yield
-        finally:
-            ctx.prec = before
-
-
-def inner(a: Sequence[arb], b: Sequence[arb]) -> arb:
-    return sum(map(arb.__mul__, a, b), arb())
-
-
-def length(a: Sequence[arb]) -> arb:
-    return inner(a, a).nonnegative_part().sqrt()
-
-
-def fraction(x: arb) -> Fraction:
-    """The exact value of a ball's centre."""
-    mantissa, exponent = x.mid().man_exp()
-    return int(mantissa) * Fraction(2) ** int(exponent)
-
-
-def float_above(x: arb) -> float:
-    if not x.is_finite():
-        return math.inf
-    bound = float(x.upper())
-    return bound if arb(bound) >= x else math.nextafter(bound, math.inf)
-
-
-def float_below(x: arb) -> float:
-    return -float_above(-x)
+from fermat_jax._arithmetic.axes import Vector
+from fermat_jax._arithmetic.balls import EXACT_BITS, inner, length, precision
+from fermat_jax._proof.point.evaluation import Evaluation
+from fermat_jax._proof.point.radicals import on_boundary
 
 
 class BallFoci:
     """The distinct foci of positive weight, exactly."""
 
-    def __init__(self, points: np.ndarray, weights: np.ndarray) -> None:
+    def __init__(
+        self,
+        points: Annotated[np.ndarray, "k d"],
+        weights: Annotated[np.ndarray, "k"],
+        index: Annotated[np.ndarray, "k"] | None = None,
+    ) -> None:
+        """`index` is the caller's number of each focus, if that is not its row."""
         merged: dict[tuple[float, ...], list[int]] = {}
         live = np.flatnonzero(weights > 0)
-        for index, point in zip(live.tolist(), points[live].tolist(), strict=True):
-            merged.setdefault(tuple(point), []).append(index)
+        for row, point in zip(live.tolist(), points[live].tolist(), strict=True):
+            merged.setdefault(tuple(point), []).append(row)
         self.points = [[arb(x) for x in point] for point in merged]
-        self.indices = [same[0] for same in merged.values()]
+        self.indices = [
+            same[0] if index is None else int(index[same[0]]) for same in merged.values()
+        ]
         with precision(EXACT_BITS):
             self.weights = [
                 sum(map(arb, weights[same].tolist()), arb()) for same in merged.values()
             ]
 
 
-class Evaluation:
-    """φ and its derivatives at an exact point x, at the working precision."""
+class BallEvaluation(Evaluation):
+    """At the working precision."""
 
     def __init__(self, foci: BallFoci, x: Sequence[arb | float]) -> None:
+        self.foci = foci
         self.x: list[arb] = list(map(arb, x))
-        self.focus: int | None = None  # the position in `foci` of the focus equal to x
-        self.anchor_weight = self.value = arb()
+        self.position: int | None = None  # in `foci`, of the focus equal to x
+        self.focus = -1
+        self.focus_weight = self.value = arb()
         self.others: list[int] = []
         self.apart: list[list[arb]] = []
         self.r: list[arb] = []
@@ -86,7 +54,7 @@ class Evaluation:
             apart = list(map(arb.__sub__, self.x, point))
             r = inner(apart, apart).sqrt()
             if r.is_zero():
-                self.focus, self.anchor_weight = i, weight
+                self.position, self.focus, self.focus_weight = i, foci.indices[i], weight
                 continue
             self.others.append(i)
             self.apart.append(apart)
@@ -96,8 +64,7 @@ class Evaluation:
         self.weight = sum(foci.weights, arb())
         self.trace = sum(self.c, arb())
         self.gradient = [inner(self.c, column) for column in zip(*self.apart, strict=True)]
-        # The least norm of a subgradient, or a negative number if φ rises in every direction.
-        self.slope = length(self.gradient) - self.anchor_weight
+        self.slope = length(self.gradient) - self.focus_weight
 
     @cached_property
     def factor(self) -> arb_mat:
@@ -119,22 +86,11 @@ class Evaluation:
 
     @cached_property
     def clearance(self) -> arb:
-        """At most the distance to any focus but x itself."""
         return min(r.lower() for r in self.r)
 
-    @cached_property
-    def radius(self) -> arb:
-        """Every minimiser is within this exact distance of x."""
-        if self.slope < 0:
-            return arb()
-        radius = (2 * self.value / self.weight).upper()
-        if self.curvature > 0:
-            e = 2 * self.slope.upper() / self.curvature
-            if e < self.clearance / 2:
-                return min(radius, (e / (1 - e / self.clearance)).upper())
-        return radius
+    def is_on_boundary(self) -> bool:
+        return self.position is not None and on_boundary(self.foci, self.position)
 
-    @property
-    def least_value(self) -> arb:
-        """A ball that contains the minimum of φ."""
-        return self.value.union(self.value - self.slope.upper() * self.radius)
+    def rounded(self) -> tuple[Vector, arb]:
+        point = [float(x) for x in self.x]
+        return np.array(point), length([x - p for x, p in zip(self.x, point, strict=True)])

@@ -27,7 +27,7 @@ def slack(units: Array | float) -> Array | float:
     return units * gamma(1)
 
 
-def budgets(additions: int, dimension: int, span: Array) -> Budgets:
+def budgets(additions: Array | int, dimension: int, span: Array) -> Budgets:
     """The counts for sums over foci of depth `additions`, with ‖offset‖ ≤ span·rᵢ for every i."""
     # A dot product: its additions, one product, and one unit for all that underflows.
     dot = depth(dimension) + 2

@@ -23,10 +23,10 @@ Every comparison here is written so that NaN gives "not proven".
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
 
+from fermat_jax._arithmetic.axes import DeviceNumbers, DeviceVectors
 from fermat_jax._arithmetic.rounding import SLOW, UNIT, above, below
-from fermat_jax._arithmetic.sums import dot, norm, settled, tree_sum
+from fermat_jax._arithmetic.sums import dot, non_negative, norm, settled, tree_sum
 from fermat_jax._proof.point.budgets import MAX_SPAN, Budgets, budgets, slack
 from fermat_jax._proof.point.moments import Moments, Site, is_narrow
 
@@ -37,21 +37,20 @@ _LOST = 2.0**-460  # At least the root of a sum of flushed squares, and Σ wᵢr
 
 
 class Certificate(NamedTuple):
-    point: Array  # (d, n): the iterate, rounded
-    error: Array  # every minimiser is within this distance of `point`
-    low: Array  # at most the least value of φ
-    high: Array  # at least the least value of φ
-    at_anchor: Array  # the anchor is the only minimiser
-    off_foci: Array  # no minimiser is a focus, so there is only one
-    sound: Array  # the data are in range; otherwise nothing is claimed
-    exhausted: Array  # the residual is below its own rounding error
+    point: DeviceVectors  # the iterate, rounded
+    error: DeviceNumbers  # every minimiser is within this distance of `point`
+    low: DeviceNumbers  # at most the least value of φ
+    high: DeviceNumbers  # at least the least value of φ
+    at_anchor: DeviceNumbers  # the anchor is the only minimiser
+    off_foci: DeviceNumbers  # no minimiser is a focus, so there is only one
+    sound: DeviceNumbers  # the data are in range; otherwise nothing is claimed
+    exhausted: DeviceNumbers  # the residual is below its own rounding error
 
 
-def certificate(site: Site, sums: Moments, additions: int, target: Array) -> Certificate:
+def certificate(site: Site, sums: Moments, target: DeviceVectors) -> Certificate:
     """Judge the iterate anchor + `target` by the float64 sums taken at `site`.
 
-    A term of the sums passed through at most `additions` additions. In high dimension the site
-    itself is judged, whatever the target.
+    In high dimension the site itself is judged, whatever the target.
     """
     d = len(site.offset)
     y = settled(target) if is_narrow(d) else site.offset
@@ -59,7 +58,7 @@ def certificate(site: Site, sums: Moments, additions: int, target: Array) -> Cer
     size, away, before = norm(point), norm(y), norm(site.offset)
     resting = jnp.all(y == 0, axis=0)
     span = before * sums.nearest
-    units = budgets(additions, d, span)
+    units = budgets(sums.additions, d, span)
     total = sums.anchor_weight + sums.weight
     # What flushing subnormal coordinates can move a difference of two foci by.
     flushed = 8 * d**0.5 * float(jnp.finfo(site.anchor.dtype).tiny)
@@ -94,12 +93,12 @@ def certificate(site: Site, sums: Moments, additions: int, target: Array) -> Cer
     slope = jnp.where(short, above(residual + noise), jnp.inf)
     # Then φ rises in every direction.
     at_anchor = sound & resting & (slope < 0)
-    slope = jnp.maximum(slope, 0)
+    slope = non_negative(slope)
 
     curvature = below(_least_eigenvalue(site.probe, sums, units) - change)
     nearest = above(nearest * 1.25)
-    e = above(2 * slope / abs(jnp.maximum(curvature, 0)), SLOW)
-    local = e / abs(jnp.maximum(below(1 - above(e * nearest)), 0))
+    e = above(2 * slope / non_negative(curvature), SLOW)
+    local = e / non_negative(below(1 - above(e * nearest)))
 
     # A distance lies between its tangent and that plus ‖s‖²/2rᵢ, however long the step.
     value = sums.value + sums.anchor_weight * away
@@ -125,7 +124,7 @@ def certificate(site: Site, sums: Moments, additions: int, target: Array) -> Cer
     )
 
 
-def _least_eigenvalue(probe: Array, sums: Moments, units: Budgets) -> Array:
+def _least_eigenvalue(probe: DeviceVectors, sums: Moments, units: Budgets) -> DeviceNumbers:
     """A lower bound of the least eigenvalue λ of C·I − A, or NaN.
 
     A has eigenvalues a₁ ≥ a₂ ≥ … ≥ 0 that sum to C, so λ = C − a₁, and aⱼ(C − aⱼ)/C ≤ λ for all j.
@@ -142,5 +141,6 @@ def _least_eigenvalue(probe: Array, sums: Moments, units: Budgets) -> Array:
         square = dot(probe, probe)
         probed = (dot(probe, q) - dot(q, q)) / square
         probed = jnp.where((square > 0.5) & (square < 2), probed, 0)
+        # Either is a bound, so it does not matter whether a NaN is dropped.
         share = jnp.maximum(probed, sums.paired / sums.trace)
     return (share - slack(units.curvature)) * sums.trace * (1 - slack(units.scalar + 5))

@@ -5,19 +5,58 @@ minimisers are the weighted medians: one focus, or the segment between two neigh
 have exactly half of the weight on either side.
 """
 
-import jax.numpy as jnp
-import numpy as np
-from jax import Array
+from typing import Annotated
 
-from fermat_jax._arithmetic.host import integers
-from fermat_jax._arithmetic.sums import together
-from fermat_jax._proof.point.moments import bits, is_nan
+import numpy as np
+
+from fermat_jax._arithmetic.axes import Indices, Points, Rows, Segments, Weights
+from fermat_jax._arithmetic.host import distance_sum, integers, midpoint
+from fermat_jax._proof.foci import ValidFoci
+from fermat_jax._proof.verdict import Verdict, at_foci, bounded, on_segments
 
 _GLANCE = 64
 
 
-def line_axis(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For each of (n, k, d) instances, a coordinate that orders its foci along their line.
+def judge_collinear(foci: ValidFoci) -> Verdict:
+    """The exact answer wherever the foci lie on a line. Elsewhere, only that it is unique.
+
+    Off a line φ is strictly convex. Every instance must have some weight.
+    """
+    n, _, d = foci.points.shape
+    axis = line_axis(foci.points, foci.weights)
+    verdict = bounded(np.full((n, d), np.nan), np.full(n, np.inf), unique=axis < 0)
+    if len(rows := np.flatnonzero(axis >= 0)) == 0:
+        return verdict
+    points, weights, each = foci.points[rows], foci.weights[rows], np.arange(len(rows))
+    ends = weighted_median(points[each, :, axis[rows]], weights)
+    places = points[each[:, None], ends]
+    value = distance_sum(points, weights, places[:, 0])
+    one = ends[:, 0] == ends[:, 1]
+    single = at_foci(places[one, 0], foci.index[ends[one, 0]], value[one])
+    tied = on_segments(places[~one], *midpoint(places[~one, 0], places[~one, 1]), value[~one])
+    return verdict.updated(rows[one], single).updated(rows[~one], tied)
+
+
+def judge_part(part: ValidFoci) -> Verdict:
+    """What some of the foci show: if they lie on no line, the minimiser of all is unique."""
+    n, _, d = part.points.shape
+    off_line = line_axis(part.points, part.weights) < 0
+    return bounded(np.full((n, d), np.nan), np.full(n, np.inf), unique=off_line)
+
+
+def with_ties(verdict: Verdict, rows: Rows, places: Segments) -> Verdict:
+    """Add that each instance of `rows` has half its weight at each of two `places`.
+
+    The kernel that found this may have read invalid data. But then there is no finite error.
+    """
+    real = np.isfinite(verdict.error[rows]) & (places[:, 0] != places[:, 1]).any(1)
+    rows, places = rows[real], places[real]
+    tied = on_segments(places, *midpoint(places[:, 0], places[:, 1]), verdict.value[rows])
+    return verdict.updated(rows, tied)
+
+
+def line_axis(points: Points, weights: Weights) -> Indices:
+    """For each instance, a coordinate that orders its foci along their line.
 
     It is −1 where the foci of positive weight lie on no line.
     """
@@ -51,8 +90,10 @@ def line_axis(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return axis
 
 
-def weighted_median(positions: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The indices (n, 2) of the ends of the set of weighted medians; equal if that is a point."""
+def weighted_median(
+    positions: Annotated[np.ndarray, "n k"], weights: Weights
+) -> Annotated[np.ndarray, "n 2"]:
+    """The indices of the ends of the set of weighted medians; equal if that is a point."""
     each = np.arange(len(positions))[:, None]
     order = np.argsort(positions, axis=1, kind="stable")
     passed = np.cumsum(integers(weights, 61 - weights.shape[1].bit_length())[each, order], axis=1)
@@ -60,24 +101,3 @@ def weighted_median(positions: np.ndarray, weights: np.ndarray) -> np.ndarray:
     ends = order[each, np.stack([(surplus >= 0).argmax(1), (surplus > 0).argmax(1)], 1)]
     places = positions[each, ends]
     return np.where(places[:, :1] == places[:, 1:], ends[:, :1], ends)
-
-
-def tied_partner(points: Array, weights: Array | None, index: Array, *, omit: bool) -> Array:
-    """A focus that ties with focus `index`, or −1. The commonest tie, settled on the device.
-
-    True ties only: all the foci of positive weight have one weight, and lie in equal numbers at
-    just two places. Bits are compared, so nothing is rounded or flushed. The caller must know
-    that the data are valid, and that the two places do not differ by the sign of a zero alone.
-    """
-    n, k, _ = points.shape
-    each, places = jnp.arange(n), bits(points)
-    weights = jnp.ones((n, k)) if weights is None else weights
-    live = bits(weights) != 0
-    if omit:
-        live &= ~(is_nan(points).any(2) | is_nan(weights))
-    here = (places == places[each, index, None]).all(2)
-    partner = jnp.argmax(live & ~here, axis=1)
-    there = (places == places[each, partner, None]).all(2) & ~here
-    stray = ~(here | there) | (bits(weights) != bits(weights)[each, index, None])
-    counts, _ = together(([(live & kind).astype(jnp.int32) for kind in (here, there, stray)], []))
-    return jnp.where((counts[0] == counts[1]) & (counts[0] > 0) & (counts[2] == 0), partner, -1)

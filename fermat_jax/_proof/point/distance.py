@@ -2,17 +2,32 @@
 
 import numpy as np
 
+from fermat_jax._arithmetic.axes import Numbers, Places
 from fermat_jax._arithmetic.host import SMALLEST, add_up, distance_above, length_above, scale_up
 from fermat_jax._arithmetic.rounding import gamma
+from fermat_jax._proof.verdict import Verdict
 
 
-def to_ball(candidate: np.ndarray, point: np.ndarray, error: np.ndarray) -> np.ndarray:
-    """The triangle inequality, for a minimiser within `error` of `point`; all (n, d) or (n,)."""
+def to_minimiser(candidate: Places, *verdicts: Verdict) -> Numbers:
+    """The least bound that these verdicts give; infinite for a candidate that is not finite."""
+    given = np.isfinite(candidate).all(1)
+    candidate = np.where(given[:, None], candidate, 0)
+    bounds = np.full(len(candidate), np.inf)
+    for verdict in verdicts:
+        bounds = np.minimum(bounds, to_ball(candidate, verdict.point, verdict.error))
+        if (tied := verdict.tied).any():
+            nearest = to_segment(candidate[tied], verdict.ends[:, 0], verdict.ends[:, 1])
+            bounds[tied] = np.minimum(bounds[tied], nearest)
+    return np.where(given, bounds, np.inf)
+
+
+def to_ball(candidate: Places, point: Places, error: Numbers) -> Numbers:
+    """The triangle inequality, for a minimiser within `error` of `point`."""
     known = np.isfinite(error)
     return add_up(distance_above(candidate, np.where(known[:, None], point, 0)), error)
 
 
-def to_segment(candidate: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def to_segment(candidate: Places, a: Places, b: Places) -> Numbers:
     """At least the distance from each candidate c to the segment of minimisers from a to b.
 
     For any t in [0, 1] that is at most ‖(c − a) − t(b − a)‖. Computing the vector rounds each of

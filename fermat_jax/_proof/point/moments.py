@@ -10,72 +10,48 @@ Vectors have shape (d, n) for n instances, so that per-instance scalars broadcas
 """
 
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from fermat_jax._arithmetic.sums import Terms, blocked
+from fermat_jax._arithmetic.axes import DeviceNumbers, DevicePoints, DeviceVectors, DeviceWeights
+from fermat_jax._arithmetic.bits import bits, is_nan, ranked
+from fermat_jax._arithmetic.sums import Terms, blocked, depth
 
 
 class PaddedFoci(NamedTuple):
-    points: Array  # (n, k, d), float32 or float64
-    weights: Array | None  # (n, k), non-negative; zero marks padding, and None means all ones
+    points: DevicePoints  # float32 or float64
+    weights: DeviceWeights | None  # non-negative; zero marks padding, and None means all ones
 
 
 class Site(NamedTuple):
     """Where a pass is made. The offset's type sets the precision of the pass."""
 
-    anchor: Array  # (d, n), of the points' type
-    offset: Array  # (d, n)
-    probe: Array  # (d, n), of about unit length; unused in low dimension
+    anchor: DeviceVectors  # of the points' type
+    offset: DeviceVectors
+    probe: DeviceVectors  # of about unit length; unused in low dimension
 
 
 class Moments(NamedTuple):
-    gradient: Array  # Σ wᵢuᵢ
-    scatter: Array  # A as (d, d, n) if `is_narrow(d)`, else A·probe
-    anchor_weight: Array  # the weight at the anchor
-    trace: Array  # C
-    weight: Array  # Σ wᵢ
-    value: Array  # Σ wᵢrᵢ; not finite if a focus is invalid, unless it is omitted or the anchor
-    paired: Array  # Σ min(cᵢ, cⱼ)(1 − |uᵢ·uⱼ|) over disjoint pairs; zero in low dimension
-    omitted: Array  # how many foci have a NaN
-    nearest: Array  # max 1/rᵢ over the foci of positive weight
-    dominant: Array  # the focus of about the largest cᵢ, as packed by `ranked`
+    gradient: DeviceVectors  # Σ wᵢuᵢ
+    scatter: Array  # A as (d, d, n) if `is_narrow(d)`, else A·probe as (d, n)
+    anchor_weight: DeviceNumbers  # w₀
+    trace: DeviceNumbers  # C
+    weight: DeviceNumbers  # Σ wᵢ
+    value: DeviceNumbers  # Σ wᵢrᵢ; not finite if a focus is invalid, unless omitted or the anchor
+    paired: DeviceNumbers  # Σ min(cᵢ, cⱼ)(1 − |uᵢ·uⱼ|) over disjoint pairs; zero in low dimension
+    omitted: DeviceNumbers  # how many foci have a NaN
+    nearest: DeviceNumbers  # max 1/rᵢ over the foci of positive weight
+    dominant: DeviceNumbers  # the focus of about the largest cᵢ, as packed by `ranked`
+    additions: DeviceNumbers  # the most that a term of these sums has passed through
 
 
 def is_narrow(dimension: int) -> bool:
     """Whether passes are unrolled over the coordinates, and form the whole of A."""
     return dimension <= 13
-
-
-def bits(x: Array) -> Array:
-    """The bit pattern, which tells a subnormal from zero.
-
-    Never test it for "zero of either sign": LLVM turns that back into a comparison of floats.
-    """
-    return lax.bitcast_convert_type(x, jnp.dtype(f"int{8 * x.dtype.itemsize}"))
-
-
-def is_nan(x: Array) -> Array:
-    return bits(x) & jnp.iinfo(bits(x).dtype).max > bits(jnp.array(jnp.inf, x.dtype))
-
-
-def _index_mask(k: int) -> int:
-    return (1 << (k - 1).bit_length()) - 1
-
-
-def ranked(score: Array, index: Array, k: int) -> Array:
-    """A non-negative score with an index below k in its last bits: an argmax that vectorises."""
-    return bits(score) & ~_index_mask(k) | (_index_mask(k) - index).astype(bits(score).dtype)
-
-
-def rank_index(key: Array, k: int) -> Array:
-    """The index inside a result of `ranked`."""
-    return jnp.minimum(_index_mask(k) - (key & _index_mask(k)), k - 1).astype(jnp.int32)
 
 
 def inverse_length(square: Array) -> Array:
@@ -92,12 +68,13 @@ def moments(foci: PaddedFoci, site: Site, omit: bool, brief: bool = False) -> Mo
     kernel = _narrow if is_narrow(d) else _wide
     found = kernel(foci.points, weights, index, site, omit, brief)
     zeros = jnp.zeros(n, site.offset.dtype)
+    found["additions"] = zeros + depth(k)
     if not brief:
         found["nearest"] = lax.bitcast_convert_type(found["nearest"], zeros.dtype)
     return Moments(*(found.get(name, zeros) for name in Moments._fields))
 
 
-class _Terms(NamedTuple):
+class _ScalarTerms(NamedTuple):
     """What one focus adds to the scalar sums."""
 
     inverse: Array
@@ -106,9 +83,9 @@ class _Terms(NamedTuple):
     maxima: dict[str, Array]
 
 
-def _share(
+def _scalar_terms(
     square: Array, same: Array, gone: Array | None, w: Array, index: Array, k: int, brief: bool
-) -> _Terms:
+) -> _ScalarTerms:
     if gone is not None:
         gone |= is_nan(w)
         w, square = jnp.where(gone, 0, w), jnp.where(gone, 0, square)
@@ -129,7 +106,7 @@ def _share(
         maxima |= {"nearest": bits(inverse)}  # in the same order, and compared with no branch
         if gone is not None:
             sums |= {"omitted": gone.astype(w.dtype)}
-    return _Terms(inverse, c, sums, maxima)
+    return _ScalarTerms(inverse, c, sums, maxima)
 
 
 def _difference(point: Array, anchor: Array, offset: Array) -> Array:
@@ -149,20 +126,20 @@ def _stored(x: Array) -> Array:
 
 
 def _sweep(
-    share: _Terms, vector_terms: Callable[..., list[Array]] = lambda: [], *arrays: Array
+    scalars: _ScalarTerms, vector_terms: Callable[..., list[Array]] = lambda: [], *arrays: Array
 ) -> tuple[list[Array], dict[str, Array]]:
     """The sums over the foci of `vector_terms(*arrays)`, and the scalar sums."""
-    count, names = len(share.sums), [*share.sums, *share.maxima]
+    count, names = len(scalars.sums), [*scalars.sums, *scalars.maxima]
 
     def terms(*all: Array) -> Terms:
         return [*all[:count], *vector_terms(*all[len(names) :])], all[count : len(names)]
 
-    sums, maxima = blocked(terms, [*share.sums.values(), *share.maxima.values(), *arrays])
+    sums, maxima = blocked(terms, [*scalars.sums.values(), *scalars.maxima.values(), *arrays])
     return sums[count:], dict(zip(names, sums[:count] + maxima, strict=True))
 
 
 def _narrow(
-    points: Array, weights: Array, index: Array, site: Site, omit: bool, brief: bool
+    points: DevicePoints, weights: DeviceWeights, index: Array, site: Site, omit: bool, brief: bool
 ) -> dict[str, Array]:
     """Sweeps along the foci, unrolled over the coordinates. A search fuses them into one."""
     _, k, d = points.shape
@@ -191,20 +168,20 @@ def _narrow(
         square = _stored(square if gone is None else jnp.where(gone, -2, square))
         same, gone = square == -1, square == -2 if omit else None
         parts = split(*lax.optimization_barrier(given))  # or XLA would store the differences too
-    share = _share(square, same, gone, weights, index, k, brief)
-    arrays = share.inverse, share.c, *parts
+    scalars = _scalar_terms(square, same, gone, weights, index, k, brief)
+    arrays = scalars.inverse, scalars.c, *parts
     if brief:
-        sums, scalars = _sweep(share, vector_terms, *arrays)
+        sums, totals = _sweep(scalars, vector_terms, *arrays)
     else:
-        sums, scalars = blocked(lambda *all: (vector_terms(*all), []), arrays)[0], _sweep(share)[1]
+        sums, totals = blocked(lambda *all: (vector_terms(*all), []), arrays)[0], _sweep(scalars)[1]
     entry = dict(zip(entries, sums[d:], strict=True))
     matrix = [entry[max(i, j), min(i, j)] for i in range(d) for j in range(d)]
     rows = lax.concatenate(sums[:d] + matrix, 0).reshape(d + 1, d, -1)
-    return {"gradient": rows[0], "scatter": rows[1:]} | scalars
+    return {"gradient": rows[0], "scatter": rows[1:]} | totals
 
 
 def _wide(
-    points: Array, weights: Array, index: Array, site: Site, omit: bool, brief: bool
+    points: DevicePoints, weights: DeviceWeights, index: Array, site: Site, omit: bool, brief: bool
 ) -> dict[str, Array]:
     """One sweep along the coordinates and one along the foci, for any d in the same code."""
     k = points.shape[1]
@@ -223,41 +200,22 @@ def _wide(
     gone = flags[1] > 0 if omit else None
     if gone is not None:
         along = jnp.where(gone, 0, along)
-    share = _share(square, flags[0] == 0, gone, weights, index, k, brief)
-    inverse, c = share.inverse, share.c
+    scalars = _scalar_terms(square, flags[0] == 0, gone, weights, index, k, brief)
+    inverse, c = scalars.inverse, scalars.c
     if not brief:
         # Each focus is paired with the next and with the last, and gives each pair half of c.
         cosine = cross[0] * inverse * jnp.roll(inverse, -1, axis=1)
         least = jnp.minimum(c, jnp.roll(c, -1, axis=1))
-        share.sums["paired"] = jnp.where(least > 0, least * (1 - abs(cosine)) / 2, 0)
+        scalars.sums["paired"] = jnp.where(least > 0, least * (1 - abs(cosine)) / 2, 0)
 
     def of_coordinate(point: Array, anchor: Array, offset: Array, c: Array, bend: Array) -> Terms:
         apart = _difference(point, anchor, offset)
-        if omit:
-            apart = jnp.where(is_nan(point), 0, apart)
+        if omit:  # Any coordinate of an omitted focus may be NaN or infinite.
+            apart = jnp.where(c == 0, 0, apart)
         return [c * apart, bend * apart], []
 
     bend = c * (along * inverse) * inverse
     # The barrier stops XLA from storing the differences for both sweeps to share.
     again = lax.optimization_barrier((points, anchor, offset))
     (gradient, product), _ = blocked(of_coordinate, [*again, c[..., None], bend[..., None]], 1)
-    return {"gradient": gradient.T, "scatter": product.T} | _sweep(share)[1]
-
-
-def merge(parts: Iterable[Moments]) -> Moments:
-    """Join the moments of disjoint sets of foci, on the host, holding few of them at once.
-
-    They are added as a balanced tree: with m parts, each passes through `tree_depth(m)` additions.
-    """
-
-    def join(a: Moments, b: Moments) -> Moments:
-        sums = Moments(*map(operator.add, a, b))
-        return sums._replace(nearest=np.maximum(a.nearest, b.nearest))  # type: ignore[arg-type]
-
-    subtrees: list[Moments] = []
-    with np.errstate(all="ignore"):
-        for count, part in enumerate(parts, 1):
-            subtrees.append(part)
-            for _ in range((count & -count).bit_length() - 1):
-                subtrees.append(join(subtrees.pop(), subtrees.pop()))
-        return reduce(join, reversed(subtrees))
+    return {"gradient": gradient.T, "scatter": product.T} | _sweep(scalars)[1]

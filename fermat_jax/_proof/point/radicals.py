@@ -8,8 +8,12 @@ and n. Merge the terms whose n have a square product: if all merged terms vanish
 from collections.abc import Iterable
 from fractions import Fraction
 from math import isqrt
+from typing import TYPE_CHECKING
 
-from fermat_jax._proof.point.balls import BallFoci, fraction
+from fermat_jax._arithmetic.balls import fraction
+
+if TYPE_CHECKING:
+    from fermat_jax._proof.point.balls import BallFoci
 
 MAX_RADICALS = 256
 
@@ -17,7 +21,7 @@ Term = tuple[Fraction, list[Fraction]]
 """(n, v) stands for the vector v/√n."""
 
 
-def on_boundary(foci: BallFoci, focus: int) -> bool:
+def on_boundary(foci: "BallFoci", focus: int) -> bool:
     """True proves that the other foci pull on this one with exactly its own weight."""
     centre = [fraction(x) for x in foci.points[focus]]
 

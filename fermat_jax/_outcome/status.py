@@ -1,0 +1,51 @@
+"""Why work on an instance stopped, and what proved its bound."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """Why work on an instance stopped. Its `error` is a true bound whatever the status."""
+
+    CERTIFIED = 0
+    ROUND_LIMIT = 1
+    EPS_TOO_FINE = 2
+    PRECISION_LIMIT = 3
+    EMPTY = 4
+    FRONTIER_FULL = 5
+    OUTSIDE_BOX = 6
+
+    @property
+    def message(self) -> str:
+        """What happened, and the remedy."""
+        return _MESSAGES[self]
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+_MESSAGES = {
+    Status.CERTIFIED: "The point is proven to lie within eps of a true minimiser.",
+    Status.ROUND_LIMIT: "The rounds ran out before the bound reached eps. Raise max_rounds or eps.",
+    Status.EPS_TOO_FINE: "Float64 cannot write the answer to within eps; this is the nearest. "
+    "Raise eps, or call fermat_jax.refine for more digits.",
+    Status.PRECISION_LIMIT: "The instance is too ill-conditioned for float64, and the "
+    "multiprecision budget ran out. Raise eps, or call fermat_jax.refine, which has no budget.",
+    Status.EMPTY: "No focus with a positive weight is left once NaN is omitted. Supply one.",
+    Status.FRONTIER_FULL: "The subdivision needs more boxes than its limit. "
+    'Raise max_boxes or eps, or use method="auto".',
+    Status.OUTSIDE_BOX: "The initial box holds no minimiser. Widen it, or leave it out.",
+}
+
+
+class Route(IntEnum):
+    """Which machinery proved an instance's bound."""
+
+    METHOD = 0
+    """The requested method's own tests, in float64."""
+    EXACT = 1
+    """The foci are exactly collinear, and their weighted median was decided exactly."""
+    MULTIPRECISION = 2
+    """Float64 could not settle the instance, and higher precision on the host did."""
+
+    def __str__(self) -> str:
+        return self.name.lower()
