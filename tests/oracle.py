@@ -1,4 +1,4 @@
-"""A judge of Fermat points, in fractions and mpmath, that shares no code with the product.
+"""A judge of Fermat points, in GMP's rationals and MPFR, that shares no code with the product.
 
 It also reasons differently. Its search smooths every distance to √(r² + μ²) and follows the
 minimiser as μ falls. Its proof is the Newton–Kantorovich theorem at a point that is no focus, or
@@ -7,61 +7,85 @@ the pull of the other foci at one that is, each at hundreds of bits more than th
 
 from dataclasses import dataclass
 from fractions import Fraction
+from operator import mul, sub
 
+import gmpy2
 import mpmath
 import numpy as np
-from mpmath import mp, mpf
+from gmpy2 import fsum, mpfr, mpq, sqrt
 
 
 def exact(x):
     """The exact value of a float, an integer, a decimal string or an mpf."""
-    if isinstance(x, mpf):
+    if isinstance(x, mpmath.mpf):
         sign, mantissa, exponent, _ = x._mpf_
         return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
     return Fraction(x.item() if isinstance(x, np.generic) else x)
 
 
+def _rational(x):
+    """The same as `exact`, in GMP's far quicker type."""
+    return mpq(x) if isinstance(x, float | mpfr | mpq) else mpq(exact(x))
+
+
+def _fraction(x):
+    return Fraction(*map(int, x.as_integer_ratio()))
+
+
 def _dot(u, v):
-    return sum(a * b for a, b in zip(u, v, strict=True))
+    return sum(map(mul, u, v))
 
 
 def _minus(u, v):
-    return [a - b for a, b in zip(u, v, strict=True)]
+    assert len(u) == len(v)
+    return list(map(sub, u, v))
 
 
 @dataclass
 class Truth:
     """The minimisers are the segment between `ends`, which are known to within `slack`."""
 
-    ends: tuple
-    slack: Fraction
-    value: Fraction  # the minimum, to some 2⁻²⁰⁰ of itself
+    _ends: tuple
+    _slack: mpq
+    _value: mpq  # the minimum, to some 2⁻²⁰⁰ of itself
     at_focus: bool
 
     @property
+    def ends(self):
+        return tuple(tuple(map(_fraction, end)) for end in self._ends)
+
+    @property
+    def slack(self):
+        return _fraction(self._slack)
+
+    @property
+    def value(self):
+        return _fraction(self._value)
+
+    @property
     def unique(self):
-        return self.ends[0] == self.ends[1]
+        return self._ends[0] == self._ends[1]
 
     def squared_distance(self, point):
         """From `point` to the nearest minimiser."""
-        apart, along = _minus(map(exact, point), self.ends[0]), _minus(self.ends[1], self.ends[0])
+        first, last = self._ends
+        apart, along = _minus(list(map(_rational, point)), first), _minus(last, first)
         t = min(max(_dot(apart, along) / _dot(along, along), 0), 1) if any(along) else 0
         rest = _minus(apart, [t * x for x in along])
         return _dot(rest, rest)
 
     def distance(self, point):
-        square = self.squared_distance(point)
-        return float(mpmath.sqrt(mpf(square.numerator) / square.denominator))
+        return float(sqrt(self.squared_distance(point)))
 
     def within(self, point, error):
         """Whether a minimiser is surely within `error` of `point`. The slack counts against it."""
         if error == np.inf:
             return True
-        room = exact(error) - self.slack
+        room = _rational(error) - self._slack
         return room >= 0 and self.squared_distance(point) <= room**2
 
     def value_between(self, low, high):
-        return exact(low) <= self.value and (high == np.inf or self.value <= exact(high))
+        return _rational(low) <= self._value and (high == np.inf or self._value <= _rational(high))
 
 
 def truth(points, weights=None, hint=None, bits=256):
@@ -72,16 +96,16 @@ def truth(points, weights=None, hint=None, bits=256):
         points, [1] * len(points) if weights is None else weights, strict=True
     ):
         if weight > 0:
-            key = tuple(map(exact, point))
-            foci[key] = foci.get(key, 0) + exact(weight)
-    sizes = [abs(x) for point in foci for x in point if x] or [Fraction(1)]
+            key = tuple(map(mpq, point))
+            foci[key] = foci.get(key, 0) + _rational(weight)
+    sizes = [abs(x) for point in foci for x in point if x] or [mpq(1)]
     span = max(sizes) / min(sizes) * max(foci.values()) / min(foci.values())
     # The curvature may be as small as span⁻², and Kantorovich's test divides by it twice.
-    with mp.workprec(2 * bits + 4 * (span.numerator // span.denominator).bit_length()):
+    with gmpy2.context(precision=2 * bits + 4 * (span.numerator // span.denominator).bit_length()):
         problem = _Problem(foci, bits)
         ends = _median_on_line(foci)
         if ends:
-            return Truth(ends, Fraction(), problem.value(ends[0]), ends[0] == ends[1])
+            return Truth(ends, mpq(), problem.value(ends[0]), ends[0] == ends[1])
         return problem.solve(hint)
 
 
@@ -100,10 +124,6 @@ def _median_on_line(foci):
     raise AssertionError
 
 
-def _real(x):
-    return mpf(x.numerator) / x.denominator if isinstance(x, Fraction) else mpf(x)
-
-
 def _solve(matrix, b):
     """The solution, and a lower bound of the least eigenvalue: one over the inverse's trace."""
     d = len(b)
@@ -119,24 +139,26 @@ def _solve(matrix, b):
 class _Problem:
     def __init__(self, foci, bits):
         self.keys, self.bits = list(foci), bits
-        self.points = [[_real(x) for x in point] for point in foci]
-        self.weights = [_real(w) for w in foci.values()]
+        self.points = [[mpfr(x) for x in point] for point in foci]
+        self.weights = [mpfr(w) for w in foci.values()]
         self.refuted = {}
+        self.precision = gmpy2.get_context().precision
+        self.eps = mpfr(2) ** (1 - self.precision)
 
     def distances(self, x, mu=0):
-        return [mpmath.sqrt(mp.fdot(v, v) + mu * mu) for v in (_minus(x, a) for a in self.points)]
+        return [sqrt(_dot(v, v) + mu * mu) for v in (_minus(x, a) for a in self.points)]
 
     def value(self, x):
-        return exact(mp.fdot(self.weights, self.distances([_real(c) for c in x])))
+        return mpq(_dot(self.weights, self.distances([mpfr(c) for c in x])))
 
     def newton(self, x, mu=0):
         r = self.distances(x, mu)
         columns = [[c - a[j] for a in self.points] for j, c in enumerate(x)]
         first = [w / s for w, s in zip(self.weights, r, strict=True)]
         third = [[f * v / (s * s) for f, v, s in zip(first, c, r, strict=True)] for c in columns]
-        gradient, total = [mp.fdot(first, c) for c in columns], mp.fsum(first)
+        gradient, total = [_dot(first, c) for c in columns], fsum(first)
         hessian = [
-            [total * (i == j) - mp.fdot(t, c) for j, c in enumerate(columns)]
+            [total * (i == j) - _dot(t, c) for j, c in enumerate(columns)]
             for i, t in enumerate(third)
         ]
         return (*_solve(hessian, gradient), gradient, r)
@@ -148,52 +170,49 @@ class _Problem:
             return None
         here, r = self.points[i], self.distances(self.points[i])
         pulls = [w / s if s else 0 for w, s in zip(self.weights, r, strict=True)]
-        pull = [mp.fdot(pulls, [c - a[j] for a in self.points]) for j, c in enumerate(here)]
+        pull = [_dot(pulls, [c - a[j] for a in self.points]) for j, c in enumerate(here)]
         # An excess at the level of the working precision is an exact tie.
-        if (
-            mpmath.sqrt(mp.fdot(pull, pull)) - self.weights[i]
-            > mp.fsum(self.weights) * mp.eps * 2**20
-        ):
+        if sqrt(_dot(pull, pull)) - self.weights[i] > fsum(self.weights) * self.eps * 2**20:
             self.refuted[i] = pull, pulls, r
             return None
-        return Truth((self.keys[i],) * 2, Fraction(), self.value(here), True)
+        return Truth((self.keys[i],) * 2, mpq(), self.value(here), True)
 
     def beside(self):
         """Where φ is least, to second order, downhill from the focus that was just refuted."""
         ((i, (pull, pulls, r)),) = self.refuted.items()
-        here, size = self.points[i], mpmath.sqrt(mp.fdot(pull, pull))
+        here, size = self.points[i], sqrt(_dot(pull, pull))
         cosines = [
-            mp.fdot(pull, _minus(here, a)) / size / (s or 1)
+            _dot(pull, _minus(here, a)) / size / (s or 1)
             for a, s in zip(self.points, r, strict=True)
         ]
-        t = (size - self.weights[i]) / mp.fdot(pulls, [1 - c * c for c in cosines])
+        t = (size - self.weights[i]) / _dot(pulls, [1 - c * c for c in cosines])
         return [c - t * g / size for c, g in zip(here, pull, strict=True)]
 
     def polish(self, x):
         """Plain Newton steps, for as long as they contract, until Kantorovich's test is met."""
-        last = mpmath.inf
+        last = gmpy2.inf()
         while min(self.distances(x)) > 0:
             step, least, _, r = self.newton(x)
-            size = mpmath.sqrt(mp.fdot(step, step))
+            size = sqrt(_dot(step, step))
             if not (least > 0 and size < min(last / 2, max(r))):
                 break
             # Within min(r)/2 of x the Hessian's Lipschitz constant is below 8Σw/r².
-            lipschitz = 8 * mp.fsum(w / (s * s) for w, s in zip(self.weights, r, strict=True))
-            fine = min(min(r), max(map(abs, x)) or min(r)) * mpf(2) ** -self.bits
-            if lipschitz * size < least / 2 and size < max(fine, min(r) * mpf(4) ** -self.bits):
-                slack = 2 * size + mp.fsum(self.weights) * mp.eps * 2**20 / least
-                return Truth((tuple(map(exact, x)),) * 2, exact(slack), self.value(x), False)
+            lipschitz = 8 * fsum(w / (s * s) for w, s in zip(self.weights, r, strict=True))
+            fine = min(min(r), max(map(abs, x)) or min(r)) * mpfr(2) ** -self.bits
+            if lipschitz * size < least / 2 and size < max(fine, min(r) * mpfr(4) ** -self.bits):
+                slack = 2 * size + fsum(self.weights) * self.eps * 2**20 / least
+                return Truth((tuple(map(mpq, x)),) * 2, mpq(slack), self.value(x), False)
             x, last = _minus(x, step), size
         return None
 
     def solve(self, hint):
         if hint is not None and np.isfinite(hint).all():
-            x = [mpf(float(c)) for c in hint]
+            x = [mpfr(float(c)) for c in hint]
             if found := self.at_nearest_focus(x) or self.polish(x) or self.polish(self.beside()):
                 return found
         x = [sorted(column)[len(column) // 2] for column in zip(*self.points, strict=True)]
         mu = max(self.distances(x))
-        for _ in range(mp.prec):
+        for _ in range(self.precision):
             x = self.smoothed_minimum(x, mu)
             if found := self.at_nearest_focus(x) or self.polish(x):
                 return found
@@ -203,13 +222,13 @@ class _Problem:
     def smoothed_minimum(self, x, mu):
         for _ in range(500):
             step, _, gradient, r = self.newton(x, mu)
-            if mp.fdot(step, step) < min(r) ** 2 / 10**6:
+            if _dot(step, step) < min(r) ** 2 / 10**6:
                 return _minus(x, step)
-            t = min(1, max(r) / mpmath.sqrt(mp.fdot(step, step)))
-            value, fall = mp.fdot(self.weights, r), mp.fdot(gradient, step)
+            t = min(1, max(r) / sqrt(_dot(step, step)))
+            value, fall = _dot(self.weights, r), _dot(gradient, step)
             while True:
                 trial = [c - t * s for c, s in zip(x, step, strict=True)]
-                if mp.fdot(self.weights, self.distances(trial, mu)) <= value - t * fall / 4:
+                if _dot(self.weights, self.distances(trial, mu)) <= value - t * fall / 4:
                     break
                 t /= 4
             x = trial

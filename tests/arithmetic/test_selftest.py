@@ -1,5 +1,8 @@
 """The arithmetic self-test, and the refusal to prove on a device that fails it."""
 
+import os
+import subprocess
+import sys
 from dataclasses import dataclass
 
 import jax
@@ -10,6 +13,7 @@ import pytest
 import fermat_jax as fj
 from fermat_jax._arithmetic import devices, selftest
 from fermat_jax._arithmetic.finding import Finding
+from fermat_jax._arithmetic.settings import known_options
 
 
 @dataclass(frozen=True)
@@ -54,3 +58,16 @@ def test_a_cpu_under_fast_math_is_not_taken_on_trust(monkeypatch):
     monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=true")
     with pytest.raises(RuntimeError, match="nothing can be proven"):
         fj.solve([[0, 0], [1, 0], [0, 1]])
+
+
+def test_fast_math_in_a_file_of_flags_is_found_by_its_effects(tmp_path):
+    (flags := tmp_path / "flags").write_text("--xla_cpu_enable_fast_math=true")
+    program = "import fermat_jax as fj; fj.solve([[0, 0], [1, 0], [0, 1]], method='sub')"
+    environment = os.environ | {"XLA_FLAGS": str(flags)}
+    ended = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
+    assert b"nothing can be proven" in ended.stderr
+
+
+def test_an_option_that_xla_has_dropped_is_left_out():
+    kept = {"xla_disable_hlo_passes": "no-such-pass"}
+    assert known_options({"xla_cpu_no_such_option": True, **kept}) == kept
