@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fermat_jax._proof.verdict import within
 from fermat_jax._subdivision.history import History
 
 
@@ -39,7 +40,7 @@ class Ellipse:
     @property
     def certified(self) -> bool:
         """Whether error ≤ eps. If not, float64 cannot resolve eps; all the bounds still hold."""
-        return self.error <= self.eps
+        return bool(within(self.error, self.eps))
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:

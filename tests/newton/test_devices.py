@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from fermat_jax._newton.engine import kernels, warm_start
-from fermat_jax._newton.engine.report import Report
+from fermat_jax._newton.engine.report import RoundReport
 from fermat_jax._newton.engine.search import search
 from fermat_jax._newton.engine.step import Focus, unpack
 from fermat_jax._proof.point.moments import Site
@@ -44,7 +44,7 @@ def test_two_processes_on_loopback():
 def whole_round(points, weights, table, eps):
     """Both halves of a streamed round."""
     state, anchor = unpack(table), points[:, 0].T
-    site, blank = Site(anchor, state.offset, state.probe), Report.blank(table, len(anchor))
+    site, blank = Site(anchor, state.offset, state.probe), RoundReport.blank(table, len(anchor))
     sums, row = kernels.tile_sums(points, weights, site, omit=True)
     return kernels.conclude_round(state, site, sums, Focus(row, anchor, eps), eps, blank, rank=3)
 

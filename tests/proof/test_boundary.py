@@ -33,14 +33,16 @@ def name_of(node):
     return getattr(node, "attr", getattr(node, "id", None))
 
 
+def parts_read(node):
+    if isinstance(node, ast.Compare | ast.Set):
+        return ast.walk(node)
+    return node.keys if isinstance(node, ast.Dict) else ()
+
+
 def trespasses(tree):
     """What a module outside the trusted packages may not do."""
-    compared = {
-        id(side)
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Compare)
-        for side in ast.walk(node)
-    }
+    # A status may be compared with, or looked up.
+    read = {id(part) for node in ast.walk(tree) for part in parts_read(node)}
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("fermat_jax"):
             names = {alias.name for alias in node.names}
@@ -53,7 +55,7 @@ def trespasses(tree):
         elif isinstance(node, ast.Assign) and name_of(node.targets[0]) == "writeable":
             yield from ["unlocks an array"] * (ast.unparse(node.value) != "False")
         elif isinstance(node, ast.Attribute) and node.attr == "CERTIFIED":
-            yield from ["assigns CERTIFIED"] * (id(node) not in compared)
+            yield from ["assigns CERTIFIED"] * (id(node) not in read)
         elif isinstance(node, ast.FunctionDef) and node.name == "certified":
             used = set(map(name_of, ast.walk(node)))
             yield from ["decides certified"] * (not used & {"within", "certified"})

@@ -31,7 +31,7 @@ def test_a_maximum_that_drops_nan_proves_nothing_more(monkeypatch):
 
 
 def test_the_choice_between_two_claims_is_stored():
-    """No test can make XLA round one mask in two ways, so this looks for the loop that stores it."""
+    """No test can make XLA round a mask in two ways, so this looks for the loop that stores it."""
     new, old, take = np.ones((3, 2)), np.zeros((3, 2)), np.array([True, False])
     assert chosen(new, old, take).tolist() == [[1, 0]] * 3
     assert "while" in str(jax.make_jaxpr(chosen)(new, old, take))

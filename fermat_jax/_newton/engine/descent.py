@@ -13,7 +13,7 @@ from fermat_jax._batching.compiling import compiled
 from fermat_jax._batching.instances import SMALL_TILE, instances_per_tile
 from fermat_jax._batching.tiles import float_type, ones_like_foci, tile
 from fermat_jax._newton.engine import kernels
-from fermat_jax._newton.engine.report import MAX_STALLS, Report, record
+from fermat_jax._newton.engine.report import MAX_STALLS, RoundReport, record
 from fermat_jax._newton.engine.search import search
 from fermat_jax._newton.exact import mark_exact
 from fermat_jax._outcome.estimates import length
@@ -103,7 +103,7 @@ class Descent:
     def _record(self, rows: Rows, tables: list[tuple[Table, Table]]) -> Rows:
         """Returns the rows that are still open."""
         reports, states = zip(*tables, strict=True)
-        report = Report.read(np.concatenate(reports, axis=1))
+        report = RoundReport.read(np.concatenate(reports, axis=1))
         record(self.out, rows, report, self._places)
         still = np.asarray(report.progress.is_open)
         if still.any():
@@ -132,12 +132,12 @@ class Descent:
                 state, count = searcher(*foci, eps, most, omit=self.omit)
             tables.append(self._prove(foci, state, some, 1))
             self.out.rounds[some] = int(count)
-            pairs[some] = self._tied_pairs(foci, Report.read(tables[-1][0]))
+            pairs[some] = self._tied_pairs(foci, RoundReport.read(tables[-1][0]))
         rows = self._record(rows, tables)
         self._settle_ties(pairs)
         return rows[~self.out.settled[rows]]
 
-    def _tied_pairs(self, foci: Tile, report: Report) -> Annotated[np.ndarray, "n 2"] | int:
+    def _tied_pairs(self, foci: Tile, report: RoundReport) -> Annotated[np.ndarray, "n 2"] | int:
         """Two foci that tie, or −1. It is worth a kernel only if many instances have stalled."""
         size, stalls = len(foci[0]), report.progress.stalls
         stalled = (stalls >= MAX_STALLS) & (report.progress.done == 0)

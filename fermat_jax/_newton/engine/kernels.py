@@ -14,7 +14,7 @@ from fermat_jax._arithmetic.axes import DeviceNumbers, DevicePoints, DeviceTable
 from fermat_jax._arithmetic.bits import rank_index
 from fermat_jax._arithmetic.rounding import TINY
 from fermat_jax._arithmetic.sums import norm
-from fermat_jax._newton.engine.report import MAX_STALLS, Progress, Report
+from fermat_jax._newton.engine.report import MAX_STALLS, Progress, RoundReport
 from fermat_jax._newton.engine.start import central_focus
 from fermat_jax._newton.engine.step import (
     Focus,
@@ -52,10 +52,10 @@ def conclude_round(
     sums: Moments,
     dominant: Focus,
     eps: DeviceNumbers,
-    before: Report,
+    before: RoundReport,
     *,
     rank: int,
-) -> tuple[Iterate, Report]:
+) -> tuple[Iterate, RoundReport]:
     """The rest of a round once the sums at `site` are known: the step, and what is proven."""
     moved = advance(state, sums, rank)
     proven = certificate(site, sums, moved.offset)
@@ -72,7 +72,7 @@ def conclude_round(
         omitted=sums.omitted,
     )
     progress = Progress(*(field.astype(jnp.float64) for field in progress))
-    report = before.after(Report(progress, tabulated(proven, state.index)))
+    report = before.after(RoundReport(progress, tabulated(proven, state.index)))
     return reanchor(moved, site.anchor, sums, dominant), report
 
 
@@ -97,7 +97,7 @@ def rounds(
     table = jnp.where(given.growth > 0, table, pack(start_at(index, d, table.dtype)))
 
     def one_round(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        count, state, before = carry[0], unpack(carry[1]), Report.read(carry[2])
+        count, state, before = carry[0], unpack(carry[1]), RoundReport.read(carry[2])
         site = Site(focus_at(foci, state.index).point, state.offset, state.probe)
         sums = moments(foci, site, omit)
         state, report = conclude_round(
@@ -106,9 +106,9 @@ def rounds(
         return count + 1, pack(state), report.table()
 
     def going(carry: tuple[Array, Array, Array]) -> Array:
-        return (carry[0] < orders[n]) & Report.read(carry[2]).progress.is_open.any()
+        return (carry[0] < orders[n]) & RoundReport.read(carry[2]).progress.is_open.any()
 
-    first = jnp.zeros_like(table[0, 0]), table, Report.blank(table, d).table()
+    first = jnp.zeros_like(table[0, 0]), table, RoundReport.blank(table, d).table()
     _, table, report = lax.while_loop(going, one_round, first)
     return report, table
 

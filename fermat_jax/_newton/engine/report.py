@@ -30,25 +30,25 @@ class Progress(NamedTuple):
         return (self.done == 0) & (self.stalls < MAX_STALLS)
 
 
-class Report(NamedTuple):
+class RoundReport(NamedTuple):
     progress: Progress
     claims: DeviceTable
 
     @classmethod
-    def blank(cls, like: DeviceTable, dimension: int) -> "Report":
+    def blank(cls, like: DeviceTable, dimension: int) -> "RoundReport":
         """Before the first round, with as many columns as the table `like`."""
         zero = jnp.zeros_like(like[0])
         return cls(Progress(*[zero] * len(Progress._fields)), no_claims(like, dimension))
 
     @classmethod
-    def read(cls, table: DeviceTable | Annotated[np.ndarray, "fields n"]) -> "Report":
+    def read(cls, table: DeviceTable | Annotated[np.ndarray, "fields n"]) -> "RoundReport":
         count = len(Progress._fields)
         return cls(Progress(*table[:count]), table[count:])  # type: ignore[arg-type]
 
     def table(self) -> DeviceTable:
         return jnp.vstack([*self.progress, self.claims])
 
-    def after(self, latest: "Report") -> "Report":
+    def after(self, latest: "RoundReport") -> "RoundReport":
         """Add one round's report to this, for the instances that are still open."""
         old, new = self.progress, latest.progress
         stalls = jnp.where(new.stalls > 0, old.stalls + new.stalls, 0)
@@ -56,14 +56,14 @@ class Report(NamedTuple):
         better = (new.done > 0) | (
             read_claims(latest.claims).error <= read_claims(self.claims).error
         )
-        return Report(
+        return RoundReport(
             Progress(*(jnp.where(old.is_open, *pair) for pair in zip(new, old, strict=True))),
             chosen(latest.claims, self.claims, old.is_open & better),
         )
 
 
 def record(
-    out: Outcome, rows: Rows, report: Report, place_of: Callable[[Rows, Indices], Places]
+    out: Outcome, rows: Rows, report: RoundReport, place_of: Callable[[Rows, Indices], Places]
 ) -> None:
     """Add a report on `rows` to `out`. `place_of` looks up foci of the instances of `out`."""
     sound, done, stalls, rounds, eps, omitted = map(np.asarray, report.progress)

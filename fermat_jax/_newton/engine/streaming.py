@@ -14,7 +14,7 @@ from fermat_jax._batching.compiling import compiled
 from fermat_jax._batching.shares import Share, TiledFoci
 from fermat_jax._batching.tiles import float_type, ones_like_foci, tile
 from fermat_jax._newton.engine import kernels
-from fermat_jax._newton.engine.report import Report, record
+from fermat_jax._newton.engine.report import RoundReport, record
 from fermat_jax._newton.engine.step import Focus, start_at
 from fermat_jax._newton.engine.warm_start import Start, warm_start
 from fermat_jax._newton.summary import Summary
@@ -42,7 +42,7 @@ class Stream:
         with jax.default_device(device):
             state = start_at(np.array([start.row]), foci.dimension, np.float64)
             state = state._replace(offset=start.offset[:, None])
-            report = Report.blank(state.offset, foci.dimension)
+            report = RoundReport.blank(state.offset, foci.dimension)
             for _ in range(limit):
                 site = Site(anchor, state.offset, state.probe)  # type: ignore[arg-type]
                 sums, dominant = self._sums(site)

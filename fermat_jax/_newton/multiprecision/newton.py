@@ -28,6 +28,7 @@ class Newton(ABC, Generic[At, Step]):
     def __init__(self) -> None:
         self._tested: dict[int, At] = {}
         self._visited: set[int] = set()
+        self._last_move = arb.pos_inf(), arb(1)  # the step's length, and the multiple taken
 
     @abstractmethod
     def start(self) -> At: ...
@@ -111,12 +112,16 @@ class Newton(ABC, Generic[At, Step]):
         descent = -(self.rise(here, step) + here.focus_weight * size)
         if not descent > 0:
             return None
-        t, leap = arb(1), arb(2)
+        # Out of a cluster each Newton step is only half as long again as the last, so stretch them.
+        last_size, last_t = self._last_move
+        t, leap = 4 * last_t if size > 1.25 * last_size else arb(1), arb(2)
+        self._last_move = size, arb(1)
         short = long = best = None
         for _ in range(_LINE_SEARCH_TRIALS):
             there = self.along(here, step, t)
             rise = ((self.rise(there, step) - there.focus_weight * size) / descent).mid()
             if abs(rise) <= 0.5 and not there.value > here.value:
+                self._last_move = size, t.max(1)
                 return there
             if rise < 0:
                 short, best = t, there

@@ -11,7 +11,7 @@ from jax import Array, lax
 from fermat_jax._arithmetic.rounding import UNIT, above
 from fermat_jax._arithmetic.sums import norm
 from fermat_jax._newton.engine import kernels
-from fermat_jax._newton.engine.report import Report
+from fermat_jax._newton.engine.report import RoundReport
 from fermat_jax._newton.engine.step import (
     Iterate,
     search_round,
@@ -95,7 +95,7 @@ def _proving_rounds(
     table = jnp.zeros((kernels.state_rows(foci.points.shape[1]), 1)).at[0].set(start)
     orders = jnp.array([eps, limit], jnp.float64)
     found, _ = kernels.rounds(foci.points[None], foci.weights[None], table, orders, omit=False)
-    report = read_claims(Report.read(found[:, 0]).claims)
+    report = read_claims(RoundReport.read(found[:, 0]).claims)
     # A tie has no curvature, which leaves only the bound 2φ/W.
     return report.point, report.error, report.error * foci.weights.sum() < report.high
 

@@ -198,8 +198,6 @@ def _wide(
     partners = jnp.roll(points, -1, axis=1)
     (square, along, *cross), flags = blocked(of_focus, [points, partners, anchor, offset, probe])
     gone = flags[1] > 0 if omit else None
-    if gone is not None:
-        along = jnp.where(gone, 0, along)
     scalars = _scalar_terms(square, flags[0] == 0, gone, weights, index, k, brief)
     inverse, c = scalars.inverse, scalars.c
     if not brief:
@@ -214,6 +212,7 @@ def _wide(
             apart = jnp.where(c == 0, 0, apart)
         return [c * apart, bend * apart], []
 
+    along = jnp.where(c == 0, 0, along) if omit else along
     bend = c * (along * inverse) * inverse
     # The barrier stops XLA from storing the differences for both sweeps to share.
     again = lax.optimization_barrier((points, anchor, offset))
