@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     from fermat_jax._api.curve import Ellipse as Ellipse
     from fermat_jax._api.ellipse import ellipse as ellipse
     from fermat_jax._api.geometric_median import geometric_median as geometric_median
+    from fermat_jax._api.refine import Refined as Refined
     from fermat_jax._api.refine import refine as refine
     from fermat_jax._api.solution import Solution as Solution
     from fermat_jax._api.solve import solve as solve
     from fermat_jax._arithmetic.devices import check as check
     from fermat_jax._outcome.status import Route as Route
     from fermat_jax._outcome.status import Status as Status
-    from fermat_jax._proof.point.digits import Refined as Refined
 
 __version__ = "0.1.0"
 
@@ -31,7 +31,7 @@ _HOMES = {
     "median_aggregate": "_api.aggregate",
     "check": "_arithmetic.devices",
     "Solution": "_api.solution",
-    "Refined": "_proof.point.digits",
+    "Refined": "_api.refine",
     "Ellipse": "_api.curve",
     "Status": "_outcome.status",
     "Route": "_outcome.status",

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from fermat_jax._display.curves import curve_columns, curve_view
+from fermat_jax._display.result import Columns, Displayed
+from fermat_jax._display.view import View
 from fermat_jax._proof.verdict import within
 from fermat_jax._subdivision.history import History
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ellipse:
+class Ellipse(Displayed):
     """A k-ellipse φ = `radius`, held between two convex polygons.
 
     The polygons are read-only (n, 2) arrays of float64 vertices, counter-clockwise, with the first
@@ -47,6 +50,12 @@ class Ellipse:
         """The inner polygon as GeoJSON, which is how shapely and GeoPandas take this object."""
         ring = [(x, y) for x, y in self.inner.tolist()]
         return {"type": "Polygon", "coordinates": [[*ring, ring[0]]]}
+
+    def _view(self) -> View:
+        return curve_view(self)
+
+    def _columns(self) -> Columns:
+        return curve_columns(self)
 
     def __repr__(self) -> str:
         return (

@@ -4,14 +4,27 @@ from fermat_jax._api.inputs import single_instance
 from fermat_jax._api.options import positive_count
 from fermat_jax._arithmetic.conversion.containers import Given
 from fermat_jax._arithmetic.subnormals import host_subnormals
+from fermat_jax._display.digits import digits_columns, digits_view
+from fermat_jax._display.result import Columns, Displayed
+from fermat_jax._display.view import View
 from fermat_jax._newton.multiprecision.balls import BallNewton
 from fermat_jax._outcome.estimates import coordinate_median
 from fermat_jax._proof.foci import ValidFoci
 from fermat_jax._proof.point.balls import BallFoci
 from fermat_jax._proof.point.collinear import judge_collinear
-from fermat_jax._proof.point.digits import Refined, exact_digits, judged_digits
+from fermat_jax._proof.point.digits import Digits, exact_digits, judged_digits
 
 MAX_DIGITS = 100_000
+
+
+class Refined(Digits, Displayed):
+    """A Fermat point in decimal strings, which `decimal.Decimal` and mpmath read."""
+
+    def _view(self) -> View:
+        return digits_view(self)
+
+    def _columns(self) -> Columns:
+        return digits_columns(self)
 
 
 @host_subnormals()
@@ -30,8 +43,8 @@ def refine(points: Given, weights: Given = None, *, digits: int = 100) -> Refine
         raise ValueError(f"digits must be at most {MAX_DIGITS:,}, not {digits:,}")
     foci = ValidFoci.of(*(array[None] for array in single_instance(points, weights)))
     if (collinear := judge_collinear(foci)).exact[0]:
-        return exact_digits(foci, collinear, digits)
+        return Refined(**vars(exact_digits(foci, collinear, digits)))
     start = coordinate_median(foci.points, foci.weights)[0].tolist()
     search = BallNewton(BallFoci(foci.points[0], foci.weights[0]), start)
     found = (judged_digits(at, digits) for at, decided in search if decided)
-    return next(refined for refined in found if refined is not None)
+    return Refined(**vars(next(filter(None, found))))

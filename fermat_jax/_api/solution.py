@@ -1,12 +1,15 @@
 """The result of `solve`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fermat_jax._api.inputs import Problem
+from fermat_jax._display.points import point_columns, point_view
+from fermat_jax._display.result import Columns, Displayed
+from fermat_jax._display.view import View
 from fermat_jax._outcome.outcome import Outcome
 from fermat_jax._outcome.status import Route, Status
 
@@ -14,8 +17,8 @@ _STATUSES = np.fromiter(Status, object)
 _ROUTES = np.fromiter(Route, object)
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Displayed):
     """Fermat points and what is proven of them.
 
     Every field has the batch's shape first; for a single instance those below are scalars.
@@ -37,19 +40,19 @@ class Solution:
     """False where a whole segment is optimal. `point` is then its middle; see `ends`."""
     groups: np.ndarray | None
     """With `groups=`: the labels, sorted, in the order of the results."""
-    eps: Any = field(repr=False)
+    eps: Any
     """The tolerance that was asked for, or the default that was used."""
-    count: Any = field(repr=False)
+    count: Any
     """The number of foci, less those dropped for a NaN."""
-    route: Any = field(repr=False)
+    route: Any
     """Which machinery proved the bound, as `Route` members."""
-    rounds: Any = field(repr=False)
+    rounds: Any
     """Passes over the foci, or rounds of subdivision, before any work on the host."""
-    boxes: Any = field(repr=False)
+    boxes: Any
     """Boxes evaluated by the paper's methods."""
-    history: Any = field(repr=False)
+    history: Any
     """With `history=True`: a `History`, or a flat list of them for a batch."""
-    _segments: np.ndarray = field(repr=False)
+    _segments: np.ndarray
 
     @cached_property
     def ends(self) -> np.ndarray:
@@ -57,6 +60,12 @@ class Solution:
         ends = np.stack([self.point, self.point], axis=-2)
         ends[~self.unique] = self._segments
         return ends
+
+    def _view(self) -> View:
+        return point_view(self)
+
+    def _columns(self) -> Columns:
+        return point_columns(self)
 
 
 def solution(problem: Problem, out: Outcome, history: Any) -> Solution:

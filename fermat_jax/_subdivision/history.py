@@ -6,6 +6,9 @@ from enum import IntEnum
 import numpy as np
 
 from fermat_jax._arithmetic.interval import Interval, ends
+from fermat_jax._display.boxes import history_columns, history_view
+from fermat_jax._display.result import Columns, Displayed
+from fermat_jax._display.view import View
 from fermat_jax._subdivision.frontier import Frontier
 
 
@@ -25,8 +28,8 @@ class Fate(IntEnum):
         return self.name.lower()
 
 
-@dataclass(frozen=True)
-class History:
+@dataclass(frozen=True, repr=False)
+class History(Displayed):
     """The m boxes of one instance in order of time, so that later ones are drawn over earlier.
 
     Boxes are axis-aligned in a frame: y stands for the point `origin + 2**exponent * axes @ y`.
@@ -52,6 +55,12 @@ class History:
         upper = ((order ^ (order >> 1))[:, None] >> np.arange(d)) & 1
         corners = np.where(upper, self.boxes.hi[:, None], self.boxes.lo[:, None])
         return self.origin + np.ldexp(corners @ self.axes.T, self.exponent)
+
+    def _view(self) -> View:
+        return history_view(self, [*map(str, Fate)])
+
+    def _columns(self) -> Columns:
+        return history_columns(self, [*map(str, Fate)])
 
 
 class Recorder:

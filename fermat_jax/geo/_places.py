@@ -5,6 +5,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from fermat_jax._display.curves import curve_columns, curve_view
+from fermat_jax._display.points import DEGREES, point_columns, point_view
+from fermat_jax._display.result import Columns, Displayed
+from fermat_jax._display.view import View
 from fermat_jax.geo._projection import Chart, wrap
 from fermat_jax.geo._rings import geometry_on_globe
 
@@ -13,7 +17,7 @@ if TYPE_CHECKING:
     from fermat_jax._api.solution import Solution
 
 
-class _Projected:
+class _Projected(Displayed):
     """Takes from `projected` every attribute that the projection does not change."""
 
     def __getattr__(self, name: str) -> Any:
@@ -22,7 +26,7 @@ class _Projected:
         return getattr(self.projected, name)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class GeoSolution(_Projected):
     """Fermat points of places. `error`, `value`, `certified` and the rest are `projected`'s."""
 
@@ -52,8 +56,14 @@ class GeoSolution(_Projected):
             point, ends, names.reshape(shape)[()], chart.distortion.reshape(shape)[()], solution
         )
 
+    def _view(self) -> View:
+        return point_view(self, in_degrees=True)
 
-@dataclass(frozen=True, eq=False)
+    def _columns(self) -> Columns:
+        return point_columns(self, DEGREES)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class GeoEllipse(_Projected):
     """A k-ellipse round places. `error`, `area`, `radius` and the rest are `projected`'s."""
 
@@ -74,3 +84,9 @@ class GeoEllipse(_Projected):
     def __geo_interface__(self) -> dict[str, Any]:
         """The inner polygon as GeoJSON, cut in two if it crosses the date line."""
         return geometry_on_globe(self.inner)
+
+    def _view(self) -> View:
+        return curve_view(self, in_degrees=True)
+
+    def _columns(self) -> Columns:
+        return curve_columns(self)

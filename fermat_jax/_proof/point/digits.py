@@ -21,8 +21,8 @@ from fermat_jax._proof.verdict import Verdict
 
 
 @dataclass(frozen=True)
-class Refined:
-    """A Fermat point in decimal strings, which `decimal.Decimal` and mpmath read."""
+class Digits:
+    """A Fermat point and what is proven of it, in decimal strings."""
 
     point: list[str]
     """Each coordinate to `digits` significant digits, within one unit of the last."""
@@ -37,7 +37,7 @@ class Refined:
     digits: int
 
 
-def exact_digits(foci: ValidFoci, exact: Verdict, digits: int) -> Refined:
+def exact_digits(foci: ValidFoci, exact: Verdict, digits: int) -> Digits:
     """The digits of a proven focus, or of the middle of a proven tie."""
     a, b = exact.ends[0].tolist() if exact.tied[0] else [exact.point[0].tolist()] * 2
     x = [(Fraction(p) + Fraction(q)) / 2 for p, q in zip(a, b, strict=True)]
@@ -46,7 +46,7 @@ def exact_digits(foci: ValidFoci, exact: Verdict, digits: int) -> Refined:
     return _written(x, Fraction(), value, int(exact.focus[0]), not exact.tied[0], digits)
 
 
-def judged_digits(at: BallEvaluation, digits: int) -> Refined | None:
+def judged_digits(at: BallEvaluation, digits: int) -> Digits | None:
     """The digits of an iterate, or None if they are not all proven yet.
 
     A coordinate may be exactly zero, which no precision can prove. So one that is below
@@ -77,14 +77,14 @@ def _written(
     focus: int,
     unique: bool,
     digits: int,
-) -> Refined:
+) -> Digits:
     point = [
         _decimal(c if radius <= abs(c) / 10 ** (digits + 1) else Fraction(), digits) for c in x
     ]
     # The sum of the coordinates' roundings is at least the length of the rounding.
     error = radius + sum(abs(Fraction(p) - c) for p, c in zip(point, x, strict=True))
     low, high = _decimal(value[0], digits, ROUND_FLOOR), _decimal(value[1], digits, ROUND_CEILING)
-    return Refined(
+    return Digits(
         point=list(map(str, point)),
         error=str(_decimal(error, 2, ROUND_CEILING)),
         value=(str(low), str(high)),
