@@ -20,10 +20,7 @@ def compiler_options(platform: str) -> Options:
     """For kernels that the host calls. JAX refuses them inside another `jit`."""
     if platform != "cpu":
         return {}
-    options: Options = {
-        "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
-        "xla_cpu_prefer_vector_width": 512,
-    }
+    options: Options = {"xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES)}
     if jax.__version_info__ < (0, 11):
         # The older code generator compiles these kernels in half the time.
         options["xla_cpu_use_fusion_emitters"] = False

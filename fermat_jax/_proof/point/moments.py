@@ -90,7 +90,6 @@ def _scalar_terms(
         gone |= is_nan(w)
         w, square = jnp.where(gone, 0, w), jnp.where(gone, 0, square)
     inverse = jnp.where(same | (bits(w) == 0), 0, inverse_length(square))
-    inverse = inverse if brief else _stored(inverse)
     # A negative weight is invalid, and a subnormal float32 one would be flushed as it is widened.
     faulty = bits(w) < 0
     if w.dtype != square.dtype:
@@ -113,18 +112,6 @@ def _difference(point: Array, anchor: Array, offset: Array) -> Array:
     return (anchor.astype(offset.dtype) - point.astype(offset.dtype)) + offset
 
 
-def _stored(x: Array) -> Array:
-    """End a sweep here on a CPU, which runs several short loops far faster than one long one.
-
-    XLA fuses across a barrier, but not across a loop. This one can only change a NaN's bits.
-    """
-
-    def through_loop(x: Array) -> Array:
-        return lax.while_loop(lambda x: bits(x[0, 0]) == -1, lambda x: x.at[0, 0].set(jnp.nan), x)
-
-    return lax.platform_dependent(x, cpu=through_loop, default=lambda x: x)
-
-
 def _sweep(
     scalars: _ScalarTerms, vector_terms: Callable[..., list[Array]] = lambda: [], *arrays: Array
 ) -> tuple[list[Array], dict[str, Array]]:
@@ -141,12 +128,9 @@ def _sweep(
 def _narrow(
     points: DevicePoints, weights: DeviceWeights, index: Array, site: Site, omit: bool, brief: bool
 ) -> dict[str, Array]:
-    """Sweeps along the foci, unrolled over the coordinates. A search fuses them into one."""
+    """One sweep along the foci, unrolled over the coordinates."""
     _, k, d = points.shape
     entries = [(i, j) for i in range(d) for j in range(i + 1)]
-
-    def split(points: Array, anchor: Array, offset: Array) -> list[Array]:
-        return [*(points[..., j] for j in range(d)), *anchor[..., None], *offset[..., None]]
 
     def differences(parts: Sequence[Array]) -> list[Array]:
         return [_difference(*parts[j::d]) for j in range(d)]
@@ -157,23 +141,12 @@ def _narrow(
         scaled = [x * (inverse * inverse) for x in apart]
         return [*pulls, *(pulls[i] * scaled[j] for i, j in entries)]
 
-    given = points, site.anchor, site.offset
-    parts = split(*given)
+    parts = [*(points[..., j] for j in range(d)), *site.anchor[..., None], *site.offset[..., None]]
     same = reduce(operator.or_, (bits(parts[j]) ^ bits(parts[d + j]) for j in range(d))) == 0
     gone = reduce(operator.or_, map(is_nan, parts[:d])) if omit else None
     square = reduce(operator.add, (x * x for x in differences(parts)))
-    if not brief:
-        # The two flags travel as squares that no focus can have.
-        square = jnp.where(same, -1, square)
-        square = _stored(square if gone is None else jnp.where(gone, -2, square))
-        same, gone = square == -1, square == -2 if omit else None
-        parts = split(*lax.optimization_barrier(given))  # or XLA would store the differences too
     scalars = _scalar_terms(square, same, gone, weights, index, k, brief)
-    arrays = scalars.inverse, scalars.c, *parts
-    if brief:
-        sums, totals = _sweep(scalars, vector_terms, *arrays)
-    else:
-        sums, totals = blocked(lambda *all: (vector_terms(*all), []), arrays)[0], _sweep(scalars)[1]
+    sums, totals = _sweep(scalars, vector_terms, scalars.inverse, scalars.c, *parts)
     entry = dict(zip(entries, sums[d:], strict=True))
     matrix = [entry[max(i, j), min(i, j)] for i in range(d) for j in range(d)]
     rows = lax.concatenate(sums[:d] + matrix, 0).reshape(d + 1, d, -1)
