@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fermat_jax._api.shapes import is_list_of_shapes, planar_points
 from fermat_jax._arithmetic.conversion.containers import Given, is_a, is_tracer, rank
 from fermat_jax._arithmetic.conversion.labels import exact_labels
 from fermat_jax._arithmetic.conversion.numbers import exact_array
@@ -48,7 +49,7 @@ def read_problem(points: Given, weights: Given, groups: Given = None) -> Problem
     if groups is not None:
         return _grouped(_points(points, "points", batched=False), weights, groups)
     if type(points) is not np.ndarray:
-        if isinstance(points, list | tuple) and rank(points) == 3:
+        if isinstance(points, list | tuple) and (is_list_of_shapes(points) or rank(points) == 3):
             return _listed(points, weights)
         if _stays_on_device(points):
             return _sharded(points, weights)
@@ -92,7 +93,7 @@ def _sharded(points: Given, weights: Given) -> Problem:
 
 
 def _points(given: Given, name: str, batched: bool) -> np.ndarray:
-    points = exact_array(given, name)
+    points = exact_array(planar_points(given), name)
     _check_shape(points.shape, name, batched)
     return points
 

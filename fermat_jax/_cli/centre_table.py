@@ -29,7 +29,7 @@ def centre_table(centres: "Centres") -> str:
         *zip(problem.axes, map(list, zip(*points, strict=True)), strict=True),
         (f"error{metres}", list(errors)),
         (f"mean distance{kilometres}", [decimals.agreed(*mean, 4) for mean in means]),
-        (f"total{problem.total_unit('km')}", [decimals.agreed(*value, 7) for value in values]),
+        (f"total{problem.total_unit('km')}", [decimals.agreed(a, b, 7) for a, b in values]),
         ("status", _remarks(centres)),
     ]
     if problem.given.labels:

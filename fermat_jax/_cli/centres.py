@@ -57,6 +57,8 @@ class Centres:
         if self.problem.chart:
             columns["crs"] = self.each("crs").tolist()
             columns["projected"] = self.solution.point.reshape(-1, 2).tolist()
+        elif self.problem.crs:
+            columns["crs"] = [self.problem.crs] * len(columns["route"])
         rows = zip(*columns.values(), strict=True)
         records = [dict(zip(columns, row, strict=True)) for row in rows]
         ends = self.each("ends")

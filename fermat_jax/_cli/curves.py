@@ -63,7 +63,8 @@ class Curves:
                     "certified": bool(curve.certified),
                     "area": curve.area.tolist(),
                 }
-                yield facts | ({"crs": curve.crs} if self.problem.chart else {}), curve
+                crs = curve.crs if self.problem.chart else self.problem.crs
+                yield facts | ({"crs": crs} if crs else {}), curve
 
     def records(self) -> list[dict[str, Any]]:
         return [

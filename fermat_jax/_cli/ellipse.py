@@ -87,7 +87,7 @@ def ellipse(
 
     history = bool(plot) and method == "sub"
     curves = Curves.traced(problem, sizes, eps=eps, method=method, history=history)
-    destination.write(curves)
+    destination.write(curves, problem.crs)
     if plot:
         picture.draw_curves(curves, plot)
     notes = list(curves.notes())

@@ -105,8 +105,24 @@ reading_options = _together(
         "centred on each group.",
     ),
     click.option("--skip-missing", is_flag=True, help="Leave out and count rows with blanks."),
+    click.option(
+        "--missing",
+        multiple=True,
+        metavar="TEXT",
+        help="A value that stands for no number, such as -999. May be repeated.",
+    ),
+    click.option(
+        "--where", metavar="EXPR", help='Keep the rows that meet a SQL condition: "sales > 0".'
+    ),
+    click.option("--keep-totals", is_flag=True, help="Take no row for a total of others."),
     click.option("--transpose", is_flag=True, help="Each column is a point."),
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option(
+        "--sheet",
+        "--layer",
+        "sheet",
+        metavar="NAME",
+        help="The sheet, layer, member of an archive or JSON list to read.",
+    ),
     click.option(
         "--header-line",
         type=click.IntRange(min=0),
@@ -114,6 +130,9 @@ reading_options = _together(
         help="The line that names the columns, or 0 if none does.",
     ),
     click.option("--delimiter", type=_delimiter, metavar="CHAR", help="Or tab, or space."),
+    click.option(
+        "--quote", type=_as_type(choices.quote), metavar="CHAR|none", help="The quotation mark."
+    ),
     click.option("--decimal", type=_decimal, metavar="point|comma", help="The decimal mark."),
     click.option("--encoding", metavar="NAME", help="The code page, e.g. cp1250."),
 )

@@ -13,8 +13,8 @@ from fermat_jax._files.atomic import check_writable, write_atomically
 if TYPE_CHECKING:
     import polars as pl
 
-FORMATS = ("table", "csv", "tsv", "json", "geojson", "xlsx", "parquet")
-_BINARY = ("xlsx", "parquet")
+FORMATS = ("table", "csv", "tsv", "json", "geojson", "gpkg", "xlsx", "parquet")
+_BINARY = ("gpkg", "xlsx", "parquet")
 
 
 class Report(Protocol):
@@ -54,16 +54,21 @@ class Output:
             check_writable(target)
             if target.is_file() and Path(file).is_file() and target.samefile(file):
                 raise click.UsageError(f"{target} is the input file, and would be overwritten.")
+        if form == "gpkg" and path:
+            from fermat_jax._files.geopackage import check_replaceable
+
+            check_replaceable(path)
         return cls(form, path)
 
-    def write(self, report: Report) -> None:
-        content = self._render(report)
+    def write(self, report: Report, crs: str | None) -> None:
+        """`crs` is the system of the report's coordinates, if that is known."""
+        content = self._render(report, crs)
         if self.path:
             write_atomically(self.path, content)
         else:
             click.echo(content, nl=False)
 
-    def _render(self, report: Report) -> bytes:
+    def _render(self, report: Report, crs: str | None) -> bytes:
         from fermat_jax._files import writing
 
         match self.form:
@@ -73,7 +78,11 @@ class Output:
             case "json":
                 return writing.to_json(report.records())
             case "geojson":
-                return writing.to_json({"type": "FeatureCollection", "features": report.features()})
+                return writing.to_geojson(report.features(), crs)
+            case "gpkg":
+                from fermat_jax._files.geopackage import to_geopackage
+
+                return to_geopackage(report.features(), crs)
             case "xlsx":
                 return writing.to_workbook(report.frame())
             case "parquet":

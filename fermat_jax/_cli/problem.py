@@ -1,6 +1,7 @@
 """A file's instances, read and laid on a plane."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from fermat_jax._cli.options import request_from
@@ -30,7 +31,11 @@ class FileProblem:
         with progress("Reading"):
             foci = read_foci(file, request_from(options))
         crs = options["crs"]
+        if foci.crs and crs and foci.points.shape[-1] == 2:
+            foci = _unprojected(foci)
         if not foci.geographic:
+            if foci.crs and options["geographic"] is None:
+                _warn_of_distortion(foci)
             if crs:
                 raise ValueError(
                     "--crs projects longitudes and latitudes, and these coordinates are planar. "
@@ -73,7 +78,19 @@ class FileProblem:
 
     @property
     def in_metres(self) -> bool:
-        return self.chart is not None
+        if self.given.crs is None:
+            return self.chart is not None
+        from fermat_jax._files.crs import is_in_metres
+
+        return is_in_metres(self.given.crs)
+
+    @cached_property
+    def crs(self) -> str | None:
+        """The system of the results' coordinates, as a code if it has one, or else as WKT."""
+        if self.given.crs is None:
+            return "EPSG:4326" if self.chart else None
+        code = self.given.crs.to_authority(min_confidence=90)
+        return ":".join(code) if code else self.given.crs.to_wkt()
 
     def total_unit(self, length: str) -> str:
         """The unit of a weighted sum of distances, to go after a heading."""
@@ -88,7 +105,31 @@ class FileProblem:
             )
 
     def check_format(self, form: str) -> None:
-        if form == "geojson" and self.dimension not in (2, 3):
-            raise ValueError(f"GeoJSON holds two or three coordinates, not {self.dimension}")
-        if form == "geojson" and not self.chart:
-            note("The GeoJSON holds planar coordinates, though most readers will assume degrees.")
+        name = {"geojson": "GeoJSON", "gpkg": "GeoPackage"}.get(form)
+        if name and self.dimension not in (2, 3):
+            raise ValueError(f"{name} holds two or three coordinates, not {self.dimension}")
+        if name and self.crs is None:
+            note(f"The {name} holds planar coordinates, though most readers will assume degrees.")
+
+
+def _unprojected(foci: Foci) -> Foci:
+    from fermat_jax._files.crs import to_wgs84
+
+    assert foci.crs
+    return replace(foci, points=to_wgs84(foci.points, foci.crs), geographic=True, crs=None)
+
+
+def _warn_of_distortion(foci: Foci) -> None:
+    """Judge the file's own projection as one named by --crs would be."""
+    from fermat_jax.geo._projection import Chart
+
+    if not (foci.crs and foci.crs.is_projected and foci.points.shape[-1] == 2):
+        return
+    try:
+        places = _unprojected(foci).points
+        chart = Chart(places, foci.weights, foci.codes, len(foci.labels or [0]), foci.crs)
+    except ValueError as error:
+        note(f"Warning: the coordinates do not fit the system that the file declares: {error}")
+        return
+    if warning := chart.warning(foci.title):
+        note(f"Warning: {warning} --lonlat leaves that projection.")

@@ -58,8 +58,9 @@ def solve(
 ) -> None:
     """Find the point with the least total distance to the points in FILE.
 
-    FILE is CSV, TSV, plain columns, Parquet, xlsx, .npy, GeoJSON, JSON or TSPLIB; - is standard
-    input. Each result's error is a proven bound on its distance from the true point.
+    FILE is CSV, TSV, plain columns, xlsx, JSON, Parquet, .npy, TSPLIB, GeoJSON, GeoPackage,
+    Shapefile, FlatGeobuf, KML or GPX, perhaps zipped; - is standard input. Each result's error is
+    a proven bound on its distance from the true point.
 
     \b
       fermat solve stores.csv --weight sales --by region
@@ -99,7 +100,7 @@ def solve(
         except ValueError as error:
             raise ValueError(in_flags(str(error))) from None
     centres = Centres(problem, solution, settings["eps"])
-    destination.write(centres)
+    destination.write(centres, problem.crs)
     if plot:
         picture.draw_centres(centres, partial(run, history=method != "auto"), plot)
     for message in centres.notes():

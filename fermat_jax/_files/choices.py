@@ -22,3 +22,11 @@ def decimal(text: str) -> str:
     if text.lower() not in _DECIMALS:
         raise ValueError(f"{text!r} is neither point nor comma")
     return _DECIMALS[text.lower()]
+
+
+def quote(text: str) -> str:
+    if text.lower() in ("none", ""):
+        return ""
+    if len(text) != 1 or not text.isascii() or text.isspace() or text.isalnum():
+        raise ValueError(f"{text!r} is not one punctuation mark, nor none")
+    return text

@@ -1,18 +1,18 @@
 """Deciding which columns are the coordinates, the weight and the labels."""
 
 import difflib
-import re
 from dataclasses import dataclass
 
-import polars as pl
-
-from fermat_jax._files.names import axis_of, degree_order, plain
+from fermat_jax._files import guessing
+from fermat_jax._files.angles import joined
+from fermat_jax._files.locations import expanded, kind_of
+from fermat_jax._files.names import DEGREE_LIMITS, WEIGHTS, axes_of, plain
 from fermat_jax._files.request import Request
-from fermat_jax._files.spelling import is_missing, is_number
-from fermat_jax._files.table import PLACE, SAMPLE_ROWS, Table, listing
+from fermat_jax._files.spelling import axis_of_angle, is_angle, is_number
+from fermat_jax._files.table import Table, brief, listing
+from fermat_jax._files.units import check_angle_unit, check_length_units
 
-_WEIGHTS = {"w", "weight", "weights", "wt", "mass", "demand", "count", "pop", "population"}
-_IDENTIFIERS = {"id", "index", "no", "nr", "number", "row", "fid", "objectid", "node", "group"}
+_AS_DEGREES: dict[str | None, str] = {"x": "longitude", "y": "latitude"}
 
 
 @dataclass(frozen=True)
@@ -29,142 +29,162 @@ class Columns:
     def numeric(self) -> tuple[int, ...]:
         return self.coordinates if self.weight is None else (*self.coordinates, self.weight)
 
+    @property
+    def roles(self) -> dict[int, str]:
+        """For each numeric column: "longitude", "latitude", "amount" or "number"."""
+        roles = {} if self.weight is None else {self.weight: "amount"}
+        if self.geographic:
+            return roles | dict(zip(self.coordinates, DEGREE_LIMITS, strict=True))
+        return roles | dict.fromkeys(self.coordinates, "number")
 
-def choose_columns(table: Table, request: Request) -> Columns:
-    """The columns that the user names, or else those that the format or their names point to."""
-    weight = _find(table, request.weight, "--weight") if request.weight else None
-    labels = tuple(_find(table, name, "--by") for name in request.by)
-    name = _find(table, request.name, "--name") if request.name else None
+
+def choose_columns(table: Table, request: Request) -> tuple[Table, Columns]:
+    """The columns that the user names, or else those that the format or their names point to.
+
+    The table comes back with one column for each coordinate, if the file had them otherwise.
+    """
+    weight = find(table, request.weight, "--weight") if request.weight else None
+    labels = tuple(find(table, name, "--by") for name in request.by)
+    name = find(table, request.name, "--name") if request.name else None
     free = [i for i in range(len(table.names)) if i not in (weight, name, *labels)]
-    if request.columns:
-        coordinates = tuple(_find(table, name, "--columns") for name in request.columns)
-        if len(set(coordinates)) < len(coordinates):
-            raise ValueError(f"--columns names a column twice: {listing(request.columns)}")
-    else:
-        coordinates = (
-            table.coordinates or _by_name(table, free, request) or _by_content(table, free)
+    if weight in table.merged:
+        raise ValueError(
+            f"--weight: column {request.weight} has merged cells. Give each row its own weight"
         )
+    if request.columns:
+        table, coordinates = _as_named(table, request)
+    else:
+        table, coordinates = _unnamed(table, free, request)
+    if len(coordinates) == 2 and request.geographic is not False:
+        table = joined(table, coordinates, request)
 
-    names = [table.names[i] for i in coordinates]
-    geographic = _is_geographic(table, coordinates, request)
-    if geographic and degree_order(names) == (1, 0):
-        coordinates = coordinates[::-1]
+    axes = _axes(table, coordinates)
+    geographic = _is_geographic(table, coordinates, axes, request)
+    if geographic:
+        coordinates = _longitude_first(table, coordinates, axes, request)
+        for i in coordinates:
+            if table.mostly(i, is_number):
+                check_angle_unit(table.heading(i))
+    elif request.geographic is None:
+        check_length_units([table.heading(i) for i in coordinates[:3]])
     if weight is None:
-        for i in free:
-            if i not in coordinates and plain(table.names[i]) in _WEIGHTS:
+        for i in sorted({*free} - {*coordinates}):
+            if plain(table.names[i]) in WEIGHTS:
                 request.note(f"All weights are 1. To use that column: --weight {table.names[i]}")
                 break
-    return Columns(coordinates, geographic, weight, labels, name)
+    return table, Columns(coordinates, geographic, weight, labels, name)
 
 
-def _find(table: Table, wanted: str, flag: str) -> int:
+def _matches(table: Table, wanted: str) -> list[int]:
     for same in (str, str.casefold, plain):
-        matches = [i for i, name in enumerate(table.names) if same(name) == same(wanted)]
-        if len(matches) == 1:
-            return matches[0]
-        if matches:
-            raise ValueError(
-                f"{flag}: columns {listing(i + 1 for i in matches)} are all called {wanted!r}. "
-                "Give the position of the one you mean"
-            )
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(table.names):
-        return int(wanted) - 1
-    close = difflib.get_close_matches(wanted, table.names, n=1)
+        key = same(wanted)
+        if matches := [i for i, name in enumerate(table.names) if same(name) == key]:
+            return matches
+    is_position = wanted.isdecimal() and 1 <= int(wanted) <= len(table.names)
+    return [int(wanted) - 1] if is_position else []
+
+
+def find(table: Table, wanted: str, flag: str) -> int:
+    """The column of this name or position, which the user gave after `flag`."""
+    matches = _matches(table, wanted)
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise ValueError(
+            f"{flag}: columns {listing(i + 1 for i in matches)} are all called {wanted!r}. "
+            "Give the position of the one you mean"
+        )
+    close = difflib.get_close_matches(wanted, list(map(brief, table.names)), n=1)
     guess = f" Did you mean {close[0]!r}?" if close else ""
-    raise ValueError(f"{flag}: there is no column {wanted!r}.{guess} {_inventory(table)}")
+    raise ValueError(f"{flag}: there is no column {wanted!r}.{guess} {guessing.inventory(table)}")
 
 
-def _inventory(table: Table) -> str:
-    if table.has_header:
-        return f"The columns are {listing(table.names)}"
-    return f"There is no header, so the columns go by position, from 1 to {len(table.names)}"
+def _as_named(table: Table, request: Request) -> tuple[Table, tuple[int, ...]]:
+    """Besides plain columns, the user may name a column of locations, or its parts."""
+    first = request.columns[0]
+    if len(request.columns) == 1:
+        column = find(table, first, "--columns")
+        if kind_of(table, column):
+            table = expanded(table, column, request)
+            return table, table.coordinates
+    elif first not in table.names:
+        stems = _matches(table, first.rpartition(".")[0])
+        if len(stems) == 1 and kind_of(table, stems[0]):
+            table = expanded(table, stems[0], request)
+    coordinates = tuple(find(table, name, "--columns") for name in request.columns)
+    if len(set(coordinates)) < len(coordinates):
+        raise ValueError(f"--columns names a column twice: {listing(request.columns)}")
+    return table, coordinates
 
 
-def _ambiguous(table: Table, cause: str) -> ValueError:
-    return ValueError(f"{cause}. Name the coordinates with --columns. {_inventory(table)}")
+def _unnamed(table: Table, free: list[int], request: Request) -> tuple[Table, tuple[int, ...]]:
+    if table.coordinates:
+        return table, table.coordinates
+    if table.geometry is not None:
+        located = [table.geometry]
+    elif named := guessing.by_name(table, free, request):
+        return table, named
+    else:
+        located = [i for i in free if kind_of(table, i)]
+    if len(located) > 1:
+        names = listing((table.names[i] for i in located), 5)
+        raise guessing.question(table, f"several columns hold locations: {names}")
+    if located:
+        table = expanded(table, located[0], request)
+        return table, table.coordinates
+    return table, guessing.by_content(table, free)
 
 
-def _by_name(table: Table, free: list[int], request: Request) -> tuple[int, ...]:
-    """Columns such as lon and lat, or store_x and store_y. Bare names beat longer ones."""
-    families: dict[str, dict[str, list[int]]] = {}
-    for i in free:
-        if named := axis_of(table.names[i]):
-            families.setdefault(named[1], {}).setdefault(named[0], []).append(i)
-
-    def find(axes: tuple[str, ...]) -> list[list[list[int]]]:
-        complete = {
-            rest: [family[axis] for axis in axes if axis in family]
-            for rest, family in families.items()
-            if axes[0] in family and axes[1] in family
-        }
-        return [complete[""]] if "" in complete else list(complete.values())
-
-    def spelled(choice: list[list[int]]) -> str:
-        return ",".join(table.names[i] for axis in choice for i in axis)
-
-    degrees, planar = find(("longitude", "latitude")), find(("x", "y", "z"))
-    first, second = (planar, degrees) if request.geographic is False else (degrees, planar)
-    choices, others = (first, second) if first else (second, [])
-    if not choices:
-        return ()
-    if len(choices) > 1 or any(len(axis) > 1 for axis in choices[0]):
-        dominants = " and ".join(map(spelled, choices))
-        raise _ambiguous(table, f"several columns could be the coordinates: {dominants}")
-    if others:
-        request.note(f"The table also has other coordinates: --columns {spelled(others[0])}")
-    return tuple(axis[0] for axis in choices[0])
+def _axes(table: Table, coordinates: tuple[int, ...]) -> list[str | None]:
+    """What each column is, by the hemispheres in its cells or else by its name."""
+    axes = axes_of([table.names[i] for i in coordinates])
+    if len(coordinates) == 2:
+        for at, column in enumerate(coordinates):
+            shown = set(map(axis_of_angle, filter(is_angle, table.sample(column)))) - {None}
+            if len(shown) == 1 and axes[at] not in DEGREE_LIMITS:
+                (axes[at],) = shown
+    return axes
 
 
-def _by_content(table: Table, free: list[int]) -> tuple[int, ...]:
-    """All the columns of numbers, unless one of them may be something else."""
-    sample = table.frame.drop(PLACE).head(SAMPLE_ROWS).collect(engine="streaming")
-    numeric = [i for i in free if _holds_numbers(sample[str(i)])]
-    if not numeric:
-        raise _ambiguous(table, "no column holds numbers")
-    names = [table.names[i] for i in numeric]
-    counts_rows = len(numeric) > 2 and _counts_rows(sample[str(numeric[0])])
-    if not table.has_header:
-        if counts_rows and len(sample) > 2:
-            raise _ambiguous(table, f"column {names[0]} may be a row number or a coordinate")
-        return tuple(numeric)
-
-    if counts_rows and (plain(names[0]) in _IDENTIFIERS or names[0] == "1"):
-        numeric, names = numeric[1:], names[1:]
-    series = len({re.sub(r"\d.*", "", plain(name)) for name in names}) == 1  # b1, b2, b3
-    if not (_WEIGHTS | _IDENTIFIERS) & set(map(plain, names)) and (
-        len(names) == 2 or (series and (len(names) > 2 or len(free) == 1))
-    ):
-        return tuple(numeric)
-    raise _ambiguous(table, "no columns have the usual names, such as x and y or lon and lat")
-
-
-def _holds_numbers(column: pl.Series) -> bool:
-    if column.dtype != pl.String:
-        return column.dtype.is_numeric()
-    cells = [cell for cell in column.drop_nulls() if cell.strip()]
-    present = [cell for cell in cells if not is_missing(cell)]
-    return bool(cells) and 2 * sum(map(is_number, present)) >= len(present)
-
-
-def _counts_rows(column: pl.Series) -> bool:
-    cells = [str(cell).strip() for cell in column]
-    runs = ([str(i + start) for i in range(len(cells))] for start in (0, 1))
-    return cells in runs
-
-
-def _is_geographic(table: Table, coordinates: tuple[int, ...], request: Request) -> bool:
-    names = [table.names[i] for i in coordinates]
-    if request.geographic and len(names) != 2:
-        raise ValueError(f"--lonlat needs two coordinate columns, not {listing(names)}")
+def _is_geographic(
+    table: Table, coordinates: tuple[int, ...], axes: list[str | None], request: Request
+) -> bool:
+    names = listing(table.names[i] for i in coordinates)
+    if request.geographic and len(axes) != 2:
+        raise ValueError(f"--lonlat needs two coordinate columns, not {names}")
     if request.geographic is not None:
         return request.geographic
-    if degree_order(names) or (table.geographic and coordinates == table.coordinates):
+    if axes in (["longitude", "latitude"], ["latitude", "longitude"]):
         return True
-    axes = {named[0] for name in names if (named := axis_of(name))}
-    if axes & {"longitude", "latitude"} or (table.geographic and {*coordinates} & {0, 1}):
+    if table.geographic and coordinates == table.coordinates:
+        return True
+    in_minutes = len(axes) == 2 and table.mostly(
+        coordinates[0], lambda cell: is_angle(cell) and not is_number(cell)
+    )
+    declared = table.geographic and {*coordinates} & {*table.coordinates}
+    if {*axes} & {*DEGREE_LIMITS} or declared or in_minutes:
         raise ValueError(
-            f"the coordinates {listing(names)} seem to hold degrees, but are not just a longitude "
-            "and a latitude. Name those two with --columns, or pass --planar to use these as "
-            "they are"
+            f"the coordinates {names} seem to hold degrees, but are not just a longitude and a "
+            "latitude. Name those two with --columns, in that order, and pass --lonlat; or pass "
+            "--planar to use these as they are"
         )
     return False
+
+
+def _longitude_first(
+    table: Table, coordinates: tuple[int, ...], axes: list[str | None], request: Request
+) -> tuple[int, ...]:
+    """Names and hemispheres outrank the order."""
+    if not {*axes} & {*DEGREE_LIMITS}:
+        axes = [_AS_DEGREES.get(axis) for axis in axes]
+    first, second = (table.names[i] for i in coordinates)
+    if axes[0] == axes[1] and axes[0] in DEGREE_LIMITS:
+        raise ValueError(f"columns {first} and {second} both hold a {axes[0]}")
+    if axes[0] == "latitude" or axes[1] == "longitude":
+        return coordinates[::-1]
+    if not {*axes} & {*DEGREE_LIMITS} and not request.columns:
+        request.note(
+            f"Column {first} is taken as the longitude. If it is the latitude: "
+            f"--columns {second},{first}"
+        )
+    return coordinates

@@ -1,21 +1,23 @@
 """From a table to checked foci, weights and groups."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import polars as pl
 
+from fermat_jax._files import checks
 from fermat_jax._files.columns import Columns, choose_columns
+from fermat_jax._files.condition import matching
 from fermat_jax._files.labels import as_written, coded, tidied
-from fermat_jax._files.names import DEGREE_LIMITS, plain
 from fermat_jax._files.numbers import read_numbers
 from fermat_jax._files.request import Request
-from fermat_jax._files.spelling import is_number
-from fermat_jax._files.table import PLACE, Table, counted, listing
+from fermat_jax._files.table import PLACE, Table
+from fermat_jax._files.totals import long_without_totals, without_totals
+from fermat_jax._files.units import to_degrees
 
-_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale", "totaal", "итого"}
-_SKIP = "is a missing value. To leave out such rows, pass --skip-missing"
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Foci:
     """One for each instance, in the order of the results."""
     codes: np.ndarray | None = None
     """(n,): each point's index into `labels`."""
+    crs: "CRS | None" = None
+    """The system of planar coordinates, if the file declares one."""
 
     def place_of(self, row: int) -> int:
         return row + 1 if self.places is None else int(self.places[row])
@@ -72,117 +76,71 @@ class Foci:
 
 
 def foci_of(table: Table, request: Request) -> Foci:
-    columns = choose_columns(table, request)
-    texts = {"label": columns.labels, "name": () if columns.name is None else (columns.name,)}
-    written = {key: as_written(table, cells) for key, cells in texts.items() if cells}
-    frame = read_numbers(table, columns, request, written)
-    if frame.is_empty():
-        raise ValueError("the table has no rows")
-    frame = frame.with_columns(tidied(frame[key]) for key in written)
-    frame = _without_totals(frame, table, columns, request)
-    frame = _without_missing(frame, table, columns, request)
-    _check_ranges(frame, table, columns)
-
+    table, columns = choose_columns(table, request)
+    frame = _usable_rows(table, columns, request)
     places = frame[PLACE].to_numpy()
+    points = frame.select([*map(str, columns.coordinates)]).to_numpy(order="c", writable=True)
+    weights = None
+    if columns.weight is not None:
+        weights = frame[str(columns.weight)].to_numpy()
+        checks.check_range(weights[:, None], places, table, (columns.weight,))
+
+    crs = table.crs if {*columns.coordinates[:2]} == {*table.coordinates} else None
+    used = _in_degrees(points, table, columns, crs, request) if columns.geographic else points
+    checks.check_range(used, places, table, columns.coordinates, columns.geographic)
+    checks.note_placeholders(points, places, table, columns, request)
+
     foci = Foci(
-        points=frame.select(map(str, columns.coordinates)).to_numpy(order="c"),
+        points=used,
         axes=[table.names[i] for i in columns.coordinates],
         place=table.place,
         places=(places - 1) % table.instance_rows + 1 if table.instance_rows else places,
-        weights=None if columns.weight is None else frame[str(columns.weight)].to_numpy(),
+        weights=weights,
         names=None
         if columns.name is None
         else frame["name"].cast(pl.String).fill_null("").to_numpy(),
         geographic=columns.geographic,
+        crs=crs
+        if not columns.geographic and columns.coordinates[:2] == table.coordinates
+        else None,
     )
     if columns.labels:
         labels, codes = coded(frame["label"])
         if len({label.casefold() for label in labels}) < len(labels):
             request.note("Some labels differ only in letter case. They stay separate groups.")
         foci = replace(foci, labels=labels, codes=codes)
-    _check_total_weights(foci)
     return foci
 
 
-def _without_totals(
-    frame: pl.DataFrame, table: Table, columns: Columns, request: Request
-) -> pl.DataFrame:
-    """Drop a last row that is called a total and is one. "Total" also sells petrol."""
-    numbers = frame.select(map(str, dict.fromkeys(columns.numeric)))
-    last = np.array(numbers.row(-1))
-    above = np.array(numbers.head(-1).fill_nan(None).sum().row(0))
-    is_sum = np.isclose(last, above, rtol=1e-3, atol=0)
-    if len(frame) < 3 or not (is_sum.any() or np.isnan(last).any()):
-        return frame
-    place = frame[PLACE][-1]
-    words = [plain(cell) for cell in table.row(place) if not is_number(cell)]
-    if not _TOTALS.intersection(words):
-        return frame
-    request.note(f"Skipped {table.place} {place}, which holds totals.")
-    return frame.head(-1)
+def _in_degrees(
+    points: np.ndarray, table: Table, columns: Columns, crs: "CRS | None", request: Request
+) -> np.ndarray:
+    if crs is None:
+        headings = list(map(table.heading, range(len(table.names))))
+        to_degrees(points, headings, columns.coordinates, request.note)
+        return points
+    from fermat_jax._files.crs import to_wgs84
+
+    if (places := to_wgs84(points, crs)) is not points:
+        request.note(f"Converted the coordinates from {crs.name} to WGS 84.")
+    return places
 
 
-def _without_missing(
-    frame: pl.DataFrame, table: Table, columns: Columns, request: Request
-) -> pl.DataFrame:
-    missing = {i: pl.col(str(i)).is_nan() for i in columns.numeric}
-    if columns.labels:
-        missing[-1] = pl.col("label").is_null()
-    incomplete = pl.any_horizontal(missing.values())
-    skipped = frame.filter(incomplete)
-    if skipped.is_empty():
-        return frame
-
-    hint = ""
-    if len(columns.coordinates) > max(len(frame), 3) and not request.transpose:
-        hint = ". If each column is a point, pass --transpose"
-    if not request.skip_missing:
-        place = skipped[PLACE][0]
-        column = next(i for i, test in missing.items() if skipped.select(test).item(0, 0))
-        if column < 0:
-            column = next(i for i in columns.labels if not table.row(place)[i])
-        raise table.fault(place, column, _SKIP + hint)
-    kept = frame.filter(~incomplete)
-    if kept.is_empty():
-        raise ValueError(f"every {table.place} has a missing value{hint}")
-    request.note(
-        f"Skipped {counted(len(skipped), 'point')} of {len(frame):,} for missing values: "
-        f"{listing(map(table.where, skipped[PLACE][:3]))}{' and more' * (len(skipped) > 3)}."
-    )
-    if columns.labels:
-        lost = set(skipped["label"].drop_nulls().unique()) - set(kept["label"].unique())
-        if lost:
-            request.note(
-                f"No row is left, so there is no result, for {counted(len(lost), 'group')}: "
-                f"{listing(sorted(lost))}."
-            )
-    return kept
-
-
-def _check_ranges(frame: pl.DataFrame, table: Table, columns: Columns) -> None:
-    rules = [(i, pl.col(str(i)).is_infinite(), "is not a finite number") for i in columns.numeric]
-    if columns.weight is not None:
-        rules.append((columns.weight, pl.col(str(columns.weight)) < 0, "is a negative weight"))
-    if columns.geographic:
-        advice = "Check the order of the columns, or pass --planar if they are not degrees"
-        for i, (axis, limit) in zip(columns.coordinates, DEGREE_LIMITS.items(), strict=True):
-            cause = f"is no {axis}, which lies within ±{limit}. {advice}"
-            rules.append((i, pl.col(str(i)).abs() > limit, cause))
-    for column, broken, cause in rules:
-        places = frame.select(pl.col(PLACE).filter(broken)).to_series()
-        if len(places):
-            raise table.fault(places[0], column, cause)
-
-
-def _check_total_weights(foci: Foci) -> None:
-    if foci.weights is None:
-        return
-    if foci.codes is None or foci.labels is None:
-        if not foci.weights.any():
-            raise ValueError("all weights are zero")
-        return
-    weighted = np.zeros(len(foci.labels), bool)
-    weighted[foci.codes[foci.weights > 0]] = True
-    if not weighted.all():
-        names = (repr(foci.labels[i]) for i in np.flatnonzero(~weighted))
-        raise ValueError(f"all weights are zero in group {listing(names, 5)}")
+def _usable_rows(table: Table, columns: Columns, request: Request) -> pl.DataFrame:
+    """The numbers, "label" and "name" of the rows that count. A note tells of each other row."""
+    # Totals go first, while the rows that they sum up are all there. An array has none.
+    has_none = request.keep_totals or table.instance_rows
+    searched = table if has_none else without_totals(table, columns, request)
+    table = searched or table
+    if request.where:
+        table = matching(table, columns, request)
+    texts = {"label": columns.labels, "name": () if columns.name is None else (columns.name,)}
+    written = {key: as_written(table, cells) for key, cells in texts.items() if cells}
+    frame = read_numbers(table, columns.roles, request, written)
+    if frame.is_empty():
+        raise ValueError("the table has no rows")
+    frame = frame.with_columns(tidied(frame[key]) for key in written)
+    if searched is None:
+        frame = long_without_totals(frame, table, columns, request)
+    frame = checks.without_missing(frame, table, columns, request)
+    return checks.without_weightless_groups(frame, table, columns, request)

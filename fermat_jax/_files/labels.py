@@ -12,7 +12,7 @@ _JOINT = "\0"  # Between the cells of a label made of several columns. No text f
 
 def as_written(table: Table, columns: tuple[int, ...]) -> pl.Expr:
     """Each row's cells in these columns as one category, so that each is stored and tidied once."""
-    schema = table.frame.collect_schema()
+    schema = table.dtypes
     for i in columns:
         if schema[str(i)].is_nested() or schema[str(i)] == pl.Binary:
             raise ValueError(f"column {table.names[i]} holds {schema[str(i)]}, not labels")

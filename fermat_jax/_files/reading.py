@@ -5,20 +5,23 @@ import math
 import sys
 import zlib
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from fermat_jax._files import arrays
-from fermat_jax._files.decoding import to_utf8
-from fermat_jax._files.delimited import read_delimited
 from fermat_jax._files.foci import Foci, foci_of
-from fermat_jax._files.geojson import is_json, read_json
+from fermat_jax._files.formats import archive, arrays, gis, markup
+from fermat_jax._files.formats.decoding import to_utf8
+from fermat_jax._files.formats.delimited import read_delimited
+from fermat_jax._files.formats.json_tables import is_json, read_json
+from fermat_jax._files.formats.parquet import read_parquet
+from fermat_jax._files.formats.tsplib import is_tsplib, read_tsplib
+from fermat_jax._files.formats.workbook import read_workbook
+from fermat_jax._files.names import axes_of
 from fermat_jax._files.request import Request
-from fermat_jax._files.table import Table, counted, listing, numbered
-from fermat_jax._files.tsplib import is_tsplib, read_tsplib
-from fermat_jax._files.workbook import read_workbook
+from fermat_jax._files.table import counted, listing, numbered
 
 _NPY, _PARQUET, _GZIP = b"\x93NUMPY", b"PAR1\x15", b"\x1f\x8b"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -28,7 +31,7 @@ _BLOCK = 1 << 22
 def read_foci(file: str, request: Request) -> Foci:
     """The instances in `file`, or on standard input if that is "-"."""
     try:
-        foci = _read(_open(file), request)
+        foci = _read(_open(file), partial(_beside, file), request)
     except (ValueError, OSError, EOFError, zlib.error, pl.exceptions.PolarsError) as error:
         cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
         raise ValueError(f"{'standard input' if file == '-' else file}: {cause}") from None
@@ -55,33 +58,43 @@ def _start(source: Path | bytes) -> bytes:
         return file.read(8)
 
 
-def _read(source: Path | bytes, request: Request) -> Foci:
+def _beside(file: str, ending: str) -> bytes | None:
+    """The sidecar of `file` with this ending."""
+    paths = (Path(file).with_suffix(f".{spelled}") for spelled in (ending, ending.upper()))
+    return next((path.read_bytes() for path in paths if file != "-" and path.is_file()), None)
+
+
+def _read(source: Path | bytes, sidecars: gis.Sidecars, request: Request) -> Foci:
+    if isinstance(source, bytes) and archive.is_archive(source):
+        source, sidecars, chosen = archive.read_member(source, request)
+        request = replace(request, sheet=None) if chosen else request
     if _start(source).startswith(_NPY):
         return _foci_of_array(arrays.load_npy(source, request.transpose), request)
     if isinstance(source, Path) or source.startswith(_PARQUET):
-        table = _untransposed(arrays.read_parquet(source), request)
+        table = read_parquet(source, request)
     elif source.startswith(_WORKBOOKS):
-        table = read_workbook(source, request)
+        return foci_of(read_workbook(source, request), request)
+    elif kind := gis.binary_kind(source):
+        table = gis.read_layer(kind, source, sidecars, request)
     else:
         source = to_utf8(source, request)
-        if is_json(source):
-            table = _untransposed(read_json(source, request), request)
+        if markup.is_markup(source):
+            table = gis.read_layer(*markup.rewritten(source, request), sidecars, request)
+        elif is_json(source):
+            table = read_json(source, request)
         elif is_tsplib(source):
-            table = _untransposed(read_tsplib(source, request), request)
+            table = read_tsplib(source, request)
         else:
-            table = read_delimited(source, request)
-    return foci_of(table, request)
-
-
-def _untransposed(table: Table, request: Request) -> Table:
+            return foci_of(read_delimited(source, request), request)
     if request.transpose:
         raise ValueError("--transpose is for text tables, spreadsheets and .npy files")
-    return table
+    return foci_of(table, request)
 
 
 def _foci_of_array(array: np.ndarray, request: Request) -> Foci:
     labels = arrays.instance_labels(array)
-    as_it_is = not (request.named_columns or request.geographic or array.dtype.names)
+    asked = (request.named_columns, request.geographic, request.where, request.missing)
+    as_it_is = not (array.dtype.names or any(asked))
     if as_it_is and _all_finite(array):  # Nothing is copied, so the file may exceed the memory.
         points = array.reshape(-1, *array.shape[-2:]) if labels else array
         return Foci(points, numbered(array.shape[-1]), labels=labels)
@@ -105,7 +118,24 @@ def _summary(foci: Foci, request: Request) -> str:
         kind = "Cartesian coordinates"
     weight = f", and {request.weight} as weights" if request.weight else ""
     summary = f"Read {size}, with columns {listing(foci.axes, 8)} as {kind}{weight}."
-    undecided = request.geographic is None and not foci.geographic and len(foci.axes) == 2
-    if undecided and (np.abs(foci.points.reshape(-1, 2)[:1000]) <= 180).all():
-        summary += " If they are degrees, pass --lonlat."
-    return summary
+    undecided = request.geographic is None and not (foci.geographic or foci.crs)
+    return summary + _degrees_hint(foci) if undecided else summary
+
+
+def _degrees_hint(foci: Foci) -> str:
+    """How to say that the coordinates are degrees, if they could be."""
+    count = len(foci.axes)
+    if count not in (2, 3):
+        return ""
+    reach = np.abs(foci.points.reshape(-1, count)[:1000, :2].astype(float)).max(axis=0)
+    if reach.max() > 360 or reach.min() > 90:
+        return ""
+    first, second = foci.axes[:2]
+    if axes_of([first, second]) in (["x", "y"], ["y", "x"]):
+        return (
+            f" If {'they' if count == 2 else f'{first} and {second}'} are degrees, pass --lonlat."
+        )
+    return (
+        f" If {first} and {second} are degrees, pass --lonlat --columns {first},{second} for "
+        f"longitude first, or --lonlat --columns {second},{first} for latitude first."
+    )

@@ -22,6 +22,12 @@ class Request:
     encoding: str | None = None
     header_line: int | None = None
     sheet: str | None = None
+    """The part of a file that has several: a sheet, a layer, a member of an archive, a JSON key."""
+    where: str | None = None
+    missing: tuple[str, ...] = ()
+    quote: str | None = None
+    """Blank if no character quotes."""
+    keep_totals: bool = False
 
     @property
     def named_columns(self) -> tuple[str, ...]:

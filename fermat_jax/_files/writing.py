@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import re
 from typing import Any
 
 import polars as pl
@@ -25,6 +26,15 @@ def to_json(document: list[Any] | dict[str, Any]) -> bytes:
 
     text = "[\n" + ",\n".join(map(dump, document)) + "\n]" if isinstance(document, list) else None
     return f"{text or dump(document)}\n".encode(errors="backslashreplace")
+
+
+def to_geojson(features: list[dict[str, Any]], crs: str | None) -> bytes:
+    """Coordinates that are not degrees get the member "crs", which GIS programs honour."""
+    document: dict[str, Any] = {"type": "FeatureCollection"}
+    if crs not in (None, "EPSG:4326"):
+        name = re.sub(r"^(\w+):(\w+)$", r"urn:ogc:def:crs:\1::\2", crs or "")
+        document["crs"] = {"type": "name", "properties": {"name": name}}
+    return to_json(document | {"features": features})
 
 
 def _finite(item: Any) -> Any:

@@ -18,7 +18,8 @@ import numpy as np
 import fermat_jax as fj
 from fermat_jax._api.inputs import Problem, read_problem
 from fermat_jax._batching.instances import Dense, Grouped, Listed
-from fermat_jax._files.names import DEGREE_LIMITS, axis_of
+from fermat_jax._files.names import DEGREE_LIMITS
+from fermat_jax.geo._inputs import longitude_first
 from fermat_jax.geo._places import GeoEllipse, GeoSolution
 from fermat_jax.geo._projection import Chart
 
@@ -36,14 +37,15 @@ def solve(
 
     Args:
         places: Longitude, then latitude, in any form that `fermat_jax.solve` takes. From a data
-            frame, the columns with those names (or lon, lng, lat) are taken, in whatever order.
+            frame, the columns with those names (or lon and lat, or x and y) are taken, in whatever
+            order. A GeoDataFrame or GeoSeries is converted from its own CRS.
         weights: One for each place.
         crs: A projection that pyproj knows, such as "EPSG:3035". By default, an azimuthal
             equidistant projection centred on each instance.
         groups: One label for each row.
         options: As for `fermat_jax.solve`, with lengths in metres.
     """
-    problem = read_problem(_longitude_first(places), weights, groups)
+    problem = read_problem(longitude_first(places), weights, groups)
     rows, chart, planar = _project(problem, crs)
     solution = fj.solve(planar, weights, groups=groups, **options)
     focus = np.maximum(solution.focus, 0)
@@ -58,24 +60,13 @@ def ellipse(
     places: Any, weights: Any = None, *, crs: Any = None, **options: Any
 ) -> GeoEllipse | list[GeoEllipse]:
     """`fermat_jax.ellipse` for the places of one instance, taken as by `solve`."""
-    problem = read_problem(_longitude_first(places), weights)
+    problem = read_problem(longitude_first(places), weights)
     _, chart, planar = _project(problem, crs)
     curves = fj.ellipse(planar, weights, **options)
     _warn(chart, problem)
     if isinstance(curves, list):
         return [GeoEllipse.of(curve, chart, 0) for curve in curves]
     return GeoEllipse.of(curves, chart, 0)
-
-
-def _longitude_first(places: Any) -> Any:
-    if isinstance(places, list | tuple) and places and hasattr(places[0], "columns"):
-        return [_longitude_first(each) for each in places]
-    names = list(getattr(places, "column_names", getattr(places, "columns", ())))
-    axes = [(axis_of(str(name)) or [""])[0] for name in names]
-    if axes.count("longitude") == axes.count("latitude") == 1:
-        chosen = [names[axes.index("longitude")], names[axes.index("latitude")]]
-        return places.select(chosen) if hasattr(places, "select") else places[chosen]
-    return places
 
 
 def _project(problem: Problem, crs: Any) -> tuple[np.ndarray, Chart, Any]:

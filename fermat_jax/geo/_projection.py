@@ -9,7 +9,7 @@ import numpy as np
 from pyproj import Geod, Transformer
 from pyproj.exceptions import ProjError
 
-from fermat_jax._files.crs import parse_crs
+from fermat_jax._files.crs import as_lists, parse_crs
 
 _EARTH = Geod(ellps="WGS84")
 _BLOCK = 1 << 18
@@ -63,7 +63,7 @@ class Equidistant:
     def inverse(self, points: np.ndarray, codes: np.ndarray) -> np.ndarray:
         distance = np.hypot(*points.T)
         azimuth = np.degrees(np.arctan2(*points.T))
-        columns = _lists(*self.centres[codes].T, azimuth, distance)
+        columns = as_lists(*self.centres[codes].T, azimuth, distance)
         return np.stack(_EARTH.fwd(*columns)[:2], axis=-1)
 
     def distortion(self, places: np.ndarray, points: np.ndarray, codes: np.ndarray) -> np.ndarray:
@@ -95,7 +95,7 @@ class Named:
         return self._name
 
     def forward(self, places: np.ndarray, codes: np.ndarray) -> np.ndarray:
-        points = np.stack(self._transformer.transform(*_lists(*places.T)), axis=-1)
+        points = np.stack(self._transformer.transform(*as_lists(*places.T)), axis=-1)
         known = ~np.isnan(places).any(axis=1)
         lost = known & ~np.isfinite(points).all(axis=1)
         if lost.any():
@@ -107,7 +107,7 @@ class Named:
         return np.where(known[:, None], points * self._metres, np.nan)
 
     def inverse(self, points: np.ndarray, codes: np.ndarray) -> np.ndarray:
-        x, y = _lists(*(points / self._metres).T)
+        x, y = as_lists(*(points / self._metres).T)
         places = np.stack(self._transformer.transform(x, y, direction="INVERSE"), axis=-1)
         return np.where(np.isfinite(places), places, np.nan)
 
@@ -199,14 +199,9 @@ class Chart:
         )
 
 
-def _lists(*columns: np.ndarray) -> list[Any]:
-    """pyproj takes an array of one element for a scalar, with a warning; a list it does not."""
-    return [column.tolist() if len(column) == 1 else column for column in columns]
-
-
 def _geodesics(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Azimuth at the start, azimuth back from the end, and length."""
-    return np.array(_EARTH.inv(*_lists(*starts.T, *ends.T)))
+    return np.array(_EARTH.inv(*as_lists(*starts.T, *ends.T)))
 
 
 def _in_blocks(compute: Callable[[slice], np.ndarray], rows: int) -> np.ndarray:

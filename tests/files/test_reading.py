@@ -12,9 +12,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from fermat_jax._files import delimited
-from fermat_jax._files.reading import read_foci
-from fermat_jax._files.request import Request
+from fermat_jax._files.formats import delimited
 
 CLEAN = """\
 name,region,x,y,weight
@@ -36,21 +34,6 @@ def spelled(delimiter, decimal=".", thousands="", quote=""):
     marks = str.maketrans({",": thousands, ".": decimal})
     rows = [[label, *(f"{x:,}".translate(marks) for x in rest)] for label, *rest in ROWS]
     return "".join(delimiter.join(quote + c + quote for c in row) + "\n" for row in [HEADER, *rows])
-
-
-@pytest.fixture
-def notes():
-    return []
-
-
-@pytest.fixture
-def read(tmp_path, notes):
-    def read(content, **options):
-        path = tmp_path / "points [1]"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_foci(str(path), Request(notes.append, **options))
-
-    return read
 
 
 def assert_clean(foci):

@@ -2,6 +2,7 @@
 
 import pickle
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -203,3 +204,52 @@ def test_every_country_has_its_population_centre_in_one_call():
     start = np.broadcast_to(found["DE"], (len(german), 2)).T
     azimuths = EARTH.inv(*start, german["longitude"].to_numpy(), german["latitude"].to_numpy())[0]
     assert abs(np.average(np.exp(1j * np.radians(azimuths)), weights=german["population"])) < 1e-4
+
+
+def test_a_frame_with_y_before_x_is_not_read_by_position():
+    frame = pd.DataFrame({"y": TOWNS[:, 1], "x": TOWNS[:, 0]})
+    assert geo.solve(frame).point.tolist() == geo.solve(TOWNS).point.tolist()
+
+
+def test_a_frames_headings_give_hemisphere_and_unit():
+    frame = pd.DataFrame({"INTPTLAT": TOWNS[:, 1], "INTPTLONG": TOWNS[:, 0]})
+    expected = geo.solve(TOWNS).point
+    assert geo.solve(frame).point.tolist() == expected.tolist()
+    frame.columns = ["Lat (°N)", "Lon (°W)"]
+    with pytest.warns(UserWarning, match="westward"):
+        assert geo.solve(frame).point == pytest.approx(expected * [-1, 1])
+    assert frame["Lon (°W)"].tolist() == TOWNS[:, 0].tolist()
+
+
+@pytest.mark.parametrize("code", [4326, 3857, 25832, 4807])
+def test_shapes_are_taken_from_their_own_system(code):
+    frame = gpd.GeoDataFrame(
+        {"x": 1, "y": 2, "w": [2] * 4}, geometry=shapely.points(TOWNS), crs=4326
+    )
+    frame, expected = frame.to_crs(code), geo.solve(TOWNS).point
+    for places in (frame, frame.geometry, [frame, frame.geometry]):
+        for point in geo.solve(places, frame["w"]).point.reshape(-1, 2):
+            assert metres_between(point, expected) < 0.01
+
+
+def test_shapes_are_points_to_the_planar_functions_too():
+    shapes, expected = shapely.points(TOWNS), fj.solve(TOWNS).point.tolist()
+    series = gpd.GeoSeries(shapes, crs=3035)
+    forms = [shapes, list(shapes), shapely.multipoints(TOWNS), series, series.to_frame("at")]
+    for points in [*forms, pd.Series(shapes), series.array]:
+        assert fj.solve(points).point.tolist() == expected
+    assert fj.solve([series, list(shapes)]).point.tolist() == [expected] * 2
+    assert fj.solve([*shapes, None, shapely.Point()], nan_policy="omit").count == 4
+    assert fj.solve([shapely.Point(1, 2, 3)]).point.tolist() == [1, 2, 3]
+    assert geo.solve(list(shapes)).point.tolist() == geo.solve(TOWNS).point.tolist()
+
+
+def test_doubtful_shapes_are_remarked_or_refused():
+    with pytest.warns(UserWarning, match="degrees.*fermat_jax.geo"):
+        fj.solve(gpd.GeoSeries(shapely.points(TOWNS), crs=4326))
+    with pytest.warns(UserWarning, match="1 of the shapes are not points"):
+        assert fj.solve([shapely.box(0, 0, 2, 4)]).point.tolist() == [1, 2]
+    with pytest.raises(ValueError, match="row 1 is a list"):
+        fj.solve([shapely.Point(0, 0), [1, 2]])
+    with pytest.raises(ValueError, match="some of the points have a height"):
+        fj.solve([shapely.Point(0, 0), shapely.Point(1, 2, 3)])

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from fermat_jax._files.header import Layout, Record, gather
+from fermat_jax._files.formats.header import Layout, Record
+from fermat_jax._files.formats.rows import gather
 from fermat_jax._files.request import Request
 from fermat_jax._files.table import Table
 

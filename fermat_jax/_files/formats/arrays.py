@@ -1,4 +1,4 @@
-"""Formats that store numbers as such: Parquet and NumPy's .npy."""
+"""NumPy's .npy."""
 
 import io
 import math
@@ -10,11 +10,6 @@ import polars as pl
 from fermat_jax._files.table import Table, by_position, numbered
 
 INSTANCE = "instance"
-
-
-def read_parquet(source: Path | bytes) -> Table:
-    frame = pl.scan_parquet(source, glob=False, hive_partitioning=False)
-    return Table(by_position(frame), frame.collect_schema().names(), "row")
 
 
 def load_npy(source: Path | bytes, transpose: bool) -> np.ndarray:

@@ -26,8 +26,8 @@ def to_utf8(data: bytes, request: Request) -> bytes:
         data = _transcode(data, encoding)
     elif len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:_HEAD])) > len(data[:_HEAD]) / 50:
         raise ValueError(
-            "this is a binary file of an unknown kind. The formats are CSV, TSV, plain columns, "
-            "Parquet, xlsx, .npy, GeoJSON, JSON and TSPLIB"
+            "this is a binary file of an unknown kind. fermat solve --help lists the formats; "
+            "of a Shapefile, name the .shp"
         )
     elif not data.isascii() and not _is_utf8(data):
         data = _from_code_page(data, request)
@@ -41,6 +41,10 @@ def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
+    if declared := re.match(
+        rb"<\?xml[^>]{0,80}encoding=.((?i:iso|windows|gb|shift|euc|koi)[\w-]+)", data
+    ):
+        return declared[1].decode()
     # Without a mark, UTF-16 shows as digits whose other byte is zero.
     even, odd = data[0:_HEAD:2].count(0), data[1:_HEAD:2].count(0)
     if max(even, odd) > len(data[:_HEAD]) / 4 + 2 * min(even, odd):

@@ -2,25 +2,35 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, islice
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
 
 import polars as pl
 
 from fermat_jax._files.names import axis_of, plain
 from fermat_jax._files.request import Request
-from fermat_jax._files.spelling import is_missing, is_number
-from fermat_jax._files.table import PLACE, SAMPLE_ROWS, Table, counted, listing, numbered
+from fermat_jax._files.spelling import is_missing, is_number, is_value
+from fermat_jax._files.table import (
+    SAMPLE_CELLS,
+    SAMPLE_ROWS,
+    Table,
+    check_width,
+    counted,
+    listing,
+    numbered,
+)
 
 Record = tuple[int, list[str]]
 """A row that is not blank, with its number in the file."""
 
 _UNIT = re.compile(
-    r"[\[(].*[\])]|units?|[kcm]?m|ft|mi|met(er|re)s?|deg(rees?)?(_\w+)?|°\s?[NE]?|k?g|t|%|-|",
+    r"[\[(].*[\])]|units?|[kcm]?m|ft|mi|met(er|re)s?|k?g|t|%|-|"
+    r"|(dec(imal|\.)?[ _]?)?deg(rees?)?([_ ]?\w+)?|°\s?[NSEW]?|rad(ians?)?",
     re.IGNORECASE,
 )
-_BATCH = 100_000
+_NUMBERED = re.compile(r"# +\d+\w?")
 
 
 @dataclass(frozen=True)
@@ -29,13 +39,34 @@ class Layout:
     has_header: bool
     start: int
     """The number of the first row of data."""
+    units: dict[int, str] = field(default_factory=dict)
+    numbered_labels: bool = False
+    whole_rows: list[list[str]] = field(default_factory=list)
+    """The first rows of data that have every field."""
+
+    @cached_property
+    def named_width(self) -> int:
+        """The width without nameless columns at the end, which a last delimiter makes."""
+        named = (i for i, name in enumerate(self.names, 1) if name != str(i))
+        return max(named, default=len(self.names))
+
+    def table(self, frame: pl.LazyFrame, place: str) -> Table:
+        return Table(frame, self.names, place, self.has_header, units=self.units)
 
 
 def find_layout(sample: list[Record], place: str, request: Request) -> Layout:
     """Where the data starts in the first rows of a file, and what its columns are called."""
     if not sample:
         raise ValueError("the file is empty")
-    numeric = _numeric_columns(sample)
+    numbered_labels = _has_numbered_labels(sample)
+    if numbered_labels:  # Without their hashes, these rows are judged as any other.
+        sample = [
+            (number, row if is_comment(row, True) else [row[0].replace("# ", "#"), *row[1:]])
+            if _NUMBERED.fullmatch(row[0].strip())
+            else (number, row)
+            for number, row in sample
+        ]
+    numeric, units = _numeric_columns(sample), {}
     at = _header_index(sample, numeric, place, request)
     if at is None:
         first = next((i for i, (_, row) in enumerate(sample) if _may_be_data(row, numeric)), 0)
@@ -49,7 +80,8 @@ def find_layout(sample: list[Record], place: str, request: Request) -> Layout:
             names.insert(0, "")
         names = [name or number for name, number in zip(names, numbered(len(names)), strict=True)]
         above = sample[:at]
-        if first < len(sample) and _is_units(sample[first][1]):
+        if first < len(sample) and _is_units(sample[first][1], numeric):
+            units = dict(enumerate(sample[first][1]))
             request.note(f"Skipped {place} {sample[first][0]}, which gives units.")
             first += 1
     if first == len(sample):
@@ -58,70 +90,44 @@ def find_layout(sample: list[Record], place: str, request: Request) -> Layout:
         request.note(
             f"Skipped {counted(len(above), place)} above the table, from {place} {above[0][0]}."
         )
-    return Layout(names, at is not None, sample[first][0])
+    whole = [row for _, row in sample[first:] if len(row) == len(names) and not is_comment(row)]
+    return Layout(names, at is not None, sample[first][0], units, numbered_labels, whole)
 
 
-def table_of(records: Iterable[Record], place: str, request: Request) -> Table:
-    """The table in `records`, from the first of them to the last."""
-    rows = iter(records)
-    if request.transpose:
-        rows, place = _transposed(rows, place), "column"
-    sample = list(islice(rows, sample_size(request)))
-    layout = find_layout(sample, place, request)
-    frame = gather(chain(sample, rows), layout, place, request)
-    return Table(frame, layout.names, place, layout.has_header)
+def take_sample(records: Iterator[Record], request: Request) -> list[Record]:
+    """Enough of the first rows to tell the layout."""
+    sample: list[Record] = []
+    cells, skipped = 0, request.header_line or 0
+    for record in islice(records, SAMPLE_ROWS + skipped):
+        check_width(len(record[1]))
+        sample.append(record)
+        cells += len(record[1])
+        if cells > SAMPLE_CELLS and len(sample) >= 5 + skipped:
+            break
+    return sample
 
 
-def sample_size(request: Request) -> int:
-    return SAMPLE_ROWS + (request.header_line or 0)
-
-
-def gather(records: Iterable[Record], layout: Layout, place: str, request: Request) -> pl.LazyFrame:
-    """The rows of data in `records`, as a `Table` holds them."""
-    width = len(layout.names)
-    schema = {PLACE: pl.UInt32} | {str(i): pl.String for i in range(width)}
-    aligned = request.delimiter == " "  # Between blanks, nothing shows which field is left out.
-    comments: list[int] = []
-
-    def rows() -> Iterator[list[int | str]]:
-        for number, cells in records:
-            if number < layout.start:
-                continue
-            if _is_comment(cells):
-                comments.append(number)
-            elif any(map(str.strip, cells[width:])) or (len(cells) < width and aligned):
-                raise ValueError(
-                    f"{place} {number} has {counted(len(cells), 'field')}, but the table has "
-                    f"{counted(width, 'column')}. Put quotes round any value that holds the "
-                    "delimiter, or correct the guess with --delimiter or --header-line"
-                )
-            else:
-                yield [number, *cells[:width], *[""] * (width - len(cells))]
-
-    pending = rows()
-    frames = [pl.DataFrame(schema=schema)]
-    while batch := list(islice(pending, _BATCH)):
-        frames.append(pl.DataFrame(batch, schema=schema, orient="row"))
-    if comments:
-        request.note(
-            f"Skipped {counted(len(comments), 'comment')}: {place} {listing(comments, 5)}."
-        )
-    return pl.concat(frames).lazy()
-
-
-def _is_comment(cells: list[str]) -> bool:
-    """A label may well be "#12", so a hash alone does not make a comment."""
-    first = cells[0].lstrip()
-    if not first.startswith(("#", "```")):
+def is_comment(cells: list[str], numbered_labels: bool = False) -> bool:
+    """A label may well be "#12", or even "# 12", so a hash alone does not make a comment."""
+    first = cells[0].strip()
+    if not first.startswith(("#", "```")) or is_missing(first):
         return False
-    return first == "#" or first.startswith("# ") or not any(map(is_number, cells[1:]))
+    if first == "#" or first.startswith("# "):
+        is_label = numbered_labels and _NUMBERED.fullmatch(first)
+        return not (is_label and any(map(is_value, cells[1:])))
+    return not any(map(is_value, cells[1:]))
+
+
+def _has_numbered_labels(sample: list[Record]) -> bool:
+    """Whether "# 12" starts a row. Where rows start with numbers, it is one commented out."""
+    return not any(is_number(row[0]) for _, row in sample)
 
 
 def _numeric_columns(sample: list[Record]) -> list[int]:
     """The columns that mostly hold numbers, judged by the lower rows, where titles are not."""
-    rows = [row for _, row in sample if any(map(is_number, row)) and not _is_comment(row)]
+    rows = [row for _, row in sample if any(map(is_value, row)) and not is_comment(row)]
     rows = rows[len(rows) // 2 :]
-    votes = Counter(i for row in rows for i, cell in enumerate(row) if is_number(cell))
+    votes = Counter(i for row in rows for i, cell in enumerate(row) if is_value(cell))
     return sorted(i for i, count in votes.items() if 2 * count >= len(rows))
 
 
@@ -132,7 +138,7 @@ def _within(row: list[str], columns: list[int]) -> list[str]:
 def _may_be_data(row: list[str], numeric: list[int]) -> bool:
     cells = _within(row, numeric)
     spelled_missing = all(cell.strip() and is_missing(cell) for cell in cells)
-    return not _is_comment(row) and (spelled_missing or any(map(is_number, cells)))
+    return not is_comment(row) and (spelled_missing or any(map(is_value, cells)))
 
 
 def _has_row_names(sample: list[Record], header: int) -> bool:
@@ -142,11 +148,13 @@ def _has_row_names(sample: list[Record], header: int) -> bool:
     return width > 1 and len(rows) > 1 and numbers == numbered(len(rows))
 
 
-def _is_units(row: list[str]) -> bool:
+def _is_units(row: list[str], numeric: list[int]) -> bool:
+    """Whether all its cells are units, or at least two that stand above numbers."""
+    if any(is_value(cell.strip("()[] ")) for cell in row):
+        return False
     cells = [cell.strip() for cell in row]
-    return all(_UNIT.fullmatch(cell) for cell in cells) and not any(
-        is_number(cell.strip("()[]")) for cell in cells
-    )
+    above = [cell for cell in _within(cells, numeric) if not is_missing(cell)]
+    return all(map(_UNIT.fullmatch, cells)) or sum(bool(_UNIT.fullmatch(c)) for c in above) >= 2
 
 
 def _header_index(
@@ -170,8 +178,9 @@ def _header_index(
     below_data = False
     for index, (_, row) in enumerate(sample):
         cells = _within(row, numeric)
-        words = sum(not is_number(cell) and not is_missing(cell) for cell in cells)
-        known = len({plain(cell) for cell in row if plain(cell) in wanted or axis_of(cell)})
+        words = sum(not is_value(cell) and not is_missing(cell) for cell in cells)
+        texts = (cell for cell in row if not is_number(cell))
+        known = len({plain(cell) for cell in texts if plain(cell) in wanted or axis_of(cell)})
         if (
             request.delimiter == " "
             and len(row) not in widths
@@ -182,24 +191,12 @@ def _header_index(
             fits = True  # Familiar names count even below a title such as "Year,2024".
         elif below_data or _may_be_data(row, numeric):
             fits = False
-        elif _is_comment(row):
+        elif is_comment(row):
             fits = len(row) in widths  # NumPy writes its header as a comment.
         else:
             fits = words >= max(1, min(2, len(numeric))) or (len(row) == 1 and known == 1)
         score = (known, len({cell for cell in row if cell.strip()}))
         if fits and score > best_score:
             best, best_score = index, score
-        below_data |= all(map(is_number, cells)) and not _is_comment(row)
+        below_data |= all(map(is_value, cells)) and not is_comment(row)
     return 0 if best is None and not numeric else best
-
-
-def _transposed(records: Iterator[Record], place: str) -> Iterator[Record]:
-    rows = [(number, row) for number, row in records if not _is_comment(row)]
-    for number, row in rows:
-        if len(row) != len(rows[0][1]):
-            raise ValueError(
-                f"--transpose needs rows of one length, but {place} {number} has "
-                f"{counted(len(row), 'field')} and {place} {rows[0][0]} has {len(rows[0][1])}"
-            )
-    columns = enumerate(zip(*(row for _, row in rows), strict=True), 1)
-    return ((number, list(cells)) for number, cells in columns if any(map(str.strip, cells)))
