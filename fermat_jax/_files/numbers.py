@@ -163,12 +163,10 @@ def _check_one_unit(
 ) -> None:
     """A bare number may stand among prices, but among percentages it could mean two things."""
     first = units.drop_nulls().first()
-    other = (
-        units.ne_missing(first) & (amounts > 0) & amounts.is_not_nan()
-        if first == "%"
-        else units != first
-    )
-    if first and other.any():
+    if first is None:
+        return
+    other = units.ne_missing(first) & (amounts.fill_nan(0) > 0) if first == "%" else units != first
+    if other.any():
         raise _fault(table, places, column, other, f"is not in {first!s}, as other cells are")
 
 

@@ -161,8 +161,10 @@ def _confirmed(
             for array in (terms, counted)
         )
         adds_up = np.isclose(own, sums, rtol=_ROUNDING, atol=0) & (own != 0) & (counts > 1)
-        averages = np.abs(own - sums / counts)[:, :d] <= spread / 100
-        return adds_up[:, d:].any(axis=1) | (adds_up[:, :d] | averages).all(axis=1)
+        averages = (np.abs(own - sums / counts)[:, :d] <= spread / 100) & (counts[:, :d] > 1)
+        central = (adds_up[:, :d] | averages).all(axis=1) & spread.any()
+        repeats = (own == sums).all(axis=1) & bool(amounts)  # The subtotal of a single row
+        return adds_up[:, d:].any(axis=1) | central | repeats
 
     runs = np.cumsum(named)
     nowhere = np.isnan(own[:, :d]).all(axis=1)
