@@ -13,6 +13,8 @@ class Status(IntEnum):
     EMPTY = 4
     FRONTIER_FULL = 5
     OUTSIDE_BOX = 6
+    AMBIGUOUS = 7
+    ACCURACY_LIMIT = 8
 
     @property
     def message(self) -> str:
@@ -34,6 +36,10 @@ _MESSAGES = {
     Status.FRONTIER_FULL: "The subdivision needs more boxes than its limit. "
     'Raise max_boxes or eps, or use method="auto".',
     Status.OUTSIDE_BOX: "The initial box holds no minimiser. Widen it, or leave it out.",
+    Status.AMBIGUOUS: "Several spots on the globe tie, or have sums too close to tell apart. The "
+    "error reaches them all. Choose among the candidates.",
+    Status.ACCURACY_LIMIT: "Distances on the globe are known to 0.1 micrometre, which here does "
+    "not place the centre within eps. Raise eps.",
 }
 
 

@@ -70,11 +70,18 @@ def finish(ax: "Axes") -> "Axes":
         middle, least = corners.mean(axis=0), np.ptp(corners, axis=0).max() / 4
         ax.update_datalim([middle - least, middle + least])
     ax.autoscale_view()
+    return legend(ax)
+
+
+def legend(ax: "Axes", drop: float = 34) -> "Axes":
+    """Of all that is drawn so far, `drop` points below the axes."""
     handles, names = ax.get_legend_handles_labels()
     entries = dict(zip(names, handles, strict=True))
     if entries:
-        below = matplotlib("transforms").offset_copy(ax.transAxes, ax.figure, y=-34, units="points")
-        legend = ax.legend(
+        below = matplotlib("transforms").offset_copy(
+            ax.transAxes, ax.figure, y=-drop, units="points"
+        )
+        box = ax.legend(
             entries.values(),
             entries.keys(),
             loc="upper center",
@@ -85,7 +92,7 @@ def finish(ax: "Axes") -> "Axes":
             fontsize="small",
             handlelength=2.6,
         )
-        for text in legend.get_texts():
+        for text in box.get_texts():
             text.set(**PLAIN)
     return ax
 

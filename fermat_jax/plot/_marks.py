@@ -38,30 +38,37 @@ def foci(
     if names is not None and len(names) != len(points):
         raise ValueError(f"there are {len(names)} labels for {len(points)} foci")
     rows = np.flatnonzero(weights)
-    points, shares = points[rows], weights[rows] / weights.max()
+    ax = axes(ax)
+    radii = dots(ax, points[rows], weights[rows] / weights.max(), "Foci")
+    ax.margins(0.07)
+    finish(ax)
+    if names is not None:
+        write(ax, points[rows], radii, [names[row] for row in rows])
+    return ax
+
+
+def dots(
+    ax: "Axes", points: np.ndarray, shares: np.ndarray, name: str, colours: list[str] | None = None
+) -> np.ndarray:
+    """Dots whose areas go with `shares`, of which the largest is 1. Returns their radii."""
     weighted = shares.min() < 1
     # The dots together take about the same ink, however many they are.
     largest = np.clip(1500 / shares.sum(), 1.5, 230 if weighted else 26)
     areas = np.maximum(largest * shares, 1.5)
     crowd = len(points) > _CROWD
-    ax = axes(ax)
     ax.scatter(
         points[:, 0],
         points[:, 1],
         s=areas,
-        color=palette.GREY if weighted else palette.INK,
+        color=colours or (palette.GREY if weighted else palette.INK),
         edgecolors=palette.INK,
-        linewidths=0.5 if weighted and largest > 10 else 0,
+        linewidths=0.5 if weighted and largest > 10 and not crowd else 0,
         alpha=0.35 if crowd else 0.8,
         zorder=1.5 if crowd else 4,
         rasterized=len(points) > _MOST_VECTOR_DOTS,
-        label="Foci (area by weight)" if weighted else "Foci",
+        label=f"{name} (area by weight)" if weighted else name,
     )
-    ax.margins(0.07)
-    finish(ax)
-    if names is not None:
-        write(ax, points, np.sqrt(areas) / 2, [names[row] for row in rows])
-    return ax
+    return np.sqrt(areas) / 2
 
 
 def fermat_point(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":

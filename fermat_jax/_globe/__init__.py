@@ -1,0 +1,1 @@
+"""The search for the median of places on the globe. It proposes, and `_proof/globe` proves."""

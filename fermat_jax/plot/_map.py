@@ -1,0 +1,55 @@
+"""Places and their centres as a map with a graticule."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fermat_jax.plot import _palette as palette
+from fermat_jax.plot._canvas import PLAIN, axes, legend
+from fermat_jax.plot._graticule import Graticule
+from fermat_jax.plot._labels import write
+from fermat_jax.plot._map_content import MapContent, group_colour, mark_colour
+from fermat_jax.plot._marks import dots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MARKERS = {"cross": "X", "ring": "o", "square": "s"}
+_MOST_NAMES = 40
+
+
+def draw_map(content: MapContent, ax: "Axes | None" = None) -> "Axes":
+    ax, graticule = axes(ax), Graticule(content.everything)
+    for line, colour in zip(content.lines, content.line_colours(), strict=True):
+        places = np.vstack([line.places, line.places[:1]]) if line.is_zone else line.places
+        ax.plot(*graticule.path(places).T, color=colour, linewidth=1.5, zorder=3, label=line.kind)
+
+    size = 9 if len(content.marks) <= 40 else 5
+    for mark in content.marks:
+        colour, is_ring = mark_colour(mark), mark.shape == "ring"
+        edge = "white" if mark.group is None else palette.INK
+        ax.plot(
+            *graticule.project(mark.place[None]).T,
+            linestyle="none",
+            marker=_MARKERS[mark.shape],
+            markersize=size,
+            markerfacecolor="none" if is_ring else colour,
+            markeredgecolor=colour if is_ring else edge,
+            markeredgewidth=1 if is_ring else 0.7,
+            zorder=4.5 if is_ring else 5,
+            label=mark.kind,
+        )
+
+    rows = np.flatnonzero(content.shares)
+    points, colours = graticule.project(content.places[rows]), None
+    if content.groups is not None:
+        colours = [group_colour(group) for group in content.groups[rows].tolist()]
+    radii = dots(ax, points, content.shares[rows], "Places", colours)
+    graticule.draw(ax)
+    if content.title is not None:
+        ax.set_title(content.title, **PLAIN)
+    legend(ax, drop=14)
+    if content.names is not None:
+        named = np.argsort(-radii, kind="stable")[:_MOST_NAMES]
+        write(ax, points[named], radii[named], [content.names[row] for row in rows[named]])
+    return ax
