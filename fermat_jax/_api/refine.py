@@ -43,8 +43,8 @@ def refine(points: Given, weights: Given = None, *, digits: int = 100) -> Refine
         raise ValueError(f"digits must be at most {MAX_DIGITS:,}, not {digits:,}")
     foci = ValidFoci.of(*(array[None] for array in single_instance(points, weights)))
     if (collinear := judge_collinear(foci)).exact[0]:
-        return Refined(**vars(exact_digits(foci, collinear, digits)))
+        return Refined.like(exact_digits(foci, collinear, digits))
     start = coordinate_median(foci.points, foci.weights)[0].tolist()
     search = BallNewton(BallFoci(foci.points[0], foci.weights[0]), start)
     found = (judged_digits(at, digits) for at, decided in search if decided)
-    return Refined(**vars(next(filter(None, found))))
+    return Refined.like(next(filter(None, found)))

@@ -2,19 +2,19 @@
 
 from collections.abc import Hashable
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
 
+from fermat_jax._api.options import positive_count
+from fermat_jax.xarray._bands import Bands, Names, choose_bands
 from fermat_jax.xarray._chunks import whole_pixels
-from fermat_jax.xarray._pixels import checked_weights, composite
+from fermat_jax.xarray._nodata import KEYS, output_mark
+from fermat_jax.xarray._pixels import Recipe, checked_weights, composite
+from fermat_jax.xarray._result import check_names, labelled
 
-_NODATA = ("nodata", "nodatavals", "_FillValue", "missing_value")
-_DESCRIPTIONS = {
-    "error": "proven bound on the distance to the true geometric median",
-    "count": "number of clear observations",
-}
+_JOINED = "joined bands"
 
 
 def geomedian(
@@ -22,9 +22,13 @@ def geomedian(
     dim: Hashable = "time",
     band_dim: Hashable = "band",
     *,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     nodata: float | None = None,
     eps: float | None = None,
+    bands: Names | None = None,
+    mads: bool = False,
+    dtype: DTypeLike | None = None,
+    min_count: int = 1,
 ) -> xr.Dataset:
     """The geometric median of each pixel's clear dates, in the space of its bands.
 
@@ -37,125 +41,85 @@ def geomedian(
         dim: The dimension to reduce.
         band_dim: The dimension of a DataArray's bands.
         weights: One for each date, or a DataArray over `dim` and any dimensions of the pixels.
-        nodata: The value that marks missing data. By default, those in each band's attributes
-            `nodata`, `nodatavals`, `_FillValue` and `missing_value`.
-        eps: The distance to be proven, in the data's units. By default as for `fermat_jax.solve`.
+        nodata: The value that marks missing data. By default, those in the attributes `nodata`,
+            `nodatavals`, `_FillValue` and `missing_value` of each band, or else of the Dataset.
+        eps: The distance to be proven before any rounding to `dtype`, in the data's units. By
+            default as for `fermat_jax.solve`.
+        bands: The variables, or labels along `band_dim`, to use. By default all, except the
+            variables that declare flags, which are left out with a warning.
+        mads: Add `emad`, `smad` and `bcmad`: the medians of the clear dates' Euclidean, cosine
+            and Bray-Curtis distances from the composite. No bound is proven for them.
+        dtype: The type of the composite, float64 by default. An integer type has a `nodata` value.
+        min_count: Pixels with fewer clear dates are missing.
 
     Returns:
-        A Dataset with the composite in float64: `geomedian` for a DataArray, or the bands under
-        their own names. A true median lies within `error` of it, and `count` dates were clear.
-        With no clear date the composite is NaN and `error` is infinite.
+        A Dataset with the composite: `geomedian` for a DataArray, or the bands under their own
+        names. A true median lies within `error` of it as stored, and `count` dates were clear.
+        Where the composite is missing, `error` is infinite.
     """
     if eps is not None and not (isinstance(eps, Real) and eps > 0):
         raise ValueError(f"eps must be one positive number, not {eps!r}")
-    named = _bands(data, dim, band_dim)
+    if not isinstance(mads, bool | np.bool_):
+        raise ValueError(f"mads must be True or False, not {mads!r}")
+    stored, least = _output_type(dtype), positive_count("min_count", min_count)
+    chosen = choose_bands(data, dim, band_dim, bands, nodata)
+    recipe = Recipe(chosen.marks, eps, least, bool(mads), stored, _mark(stored, chosen))
+    check_names(data, dim, chosen, recipe)
+
     stacks = [
-        s
-        if band_dim in s.dims
-        else s.drop_vars([band_dim], errors="ignore").expand_dims([band_dim])
-        for s in named.values()
+        array
+        if band_dim in array.dims
+        else array.drop_vars([band_dim], errors="ignore").expand_dims([band_dim])
+        for array in chosen.arrays.values()
     ]
-    marks = [each for s in stacks for each in _marks(s, s.sizes[band_dim], nodata)]
-    weights = _weights(weights, stacks[0], dim, band_dim)
+    dated = _weights(weights, stacks[0], dim, band_dim)
+    if data.sizes[dim] == 0:
+        # Dask cannot join the chunks of no dates. One date of no weight means the same.
+        stacks, dated = [_one_date(stack, dim) for stack in stacks], xr.DataArray([0], dims=[dim])
     if any(stack.chunks is not None for stack in stacks):
         chunks = whole_pixels(stacks, (dim, band_dim))
         stacks = [stack.chunk(chunks) for stack in stacks]
-        weights = weights.chunk({name: chunks[name] for name in weights.dims})
+        dated = dated.chunk({name: chunks[name] for name in dated.dims})
     else:
-        weights = weights.compute()
+        dated = dated.compute()
 
-    point, error, count = xr.apply_ufunc(
+    point, *layers = xr.apply_ufunc(
         composite,
-        weights.variable,
+        dated.variable,
         *(stack.variable for stack in stacks),
-        kwargs={"nodata": marks, "eps": eps},
+        kwargs={"recipe": recipe},
         input_core_dims=[[dim]] + [[dim, band_dim]] * len(stacks),
         # A Dataset's bands come in one by one, and leave along a dimension of another length.
-        output_core_dims=[[joined := f"joined {band_dim}"], [], []],
+        output_core_dims=[[_JOINED]] + [[]] * len(recipe.layers),
         dask="parallelized",
-        output_dtypes=[np.float64, np.float64, np.int32],
-        dask_gufunc_kwargs={"output_sizes": {joined: len(marks)}},
+        output_dtypes=[stored, *recipe.layers.values()],
+        dask_gufunc_kwargs={"output_sizes": {_JOINED: len(chosen.marks)}},
         keep_attrs=False,
     )
-    if isinstance(data, xr.Dataset):
-        out = data.drop_dims([dim])
-        parts = [point.isel({joined: j}) for j in range(len(marks))]
-    else:
-        out = data.coords.to_dataset().drop_dims([dim], errors="ignore")
-        out.attrs = _without_nodata(data.attrs)
-        parts = [xr.Variable((*error.dims, band_dim), point.data)]
-    for (name, band), part in zip(named.items(), parts, strict=True):
-        out[name] = _like(part, band, _without_nodata(band.attrs))
-    for (name, text), part in zip(_DESCRIPTIONS.items(), (error, count), strict=True):
-        out[name] = _like(part, next(iter(named.values())), {"long_name": text})
-    return out
+    return labelled(data, dim, band_dim, chosen, recipe, point, layers)
 
 
-def _bands(data: Any, dim: Hashable, band_dim: Hashable) -> dict[Hashable, xr.DataArray]:
-    """The arrays to be reduced, by the names that their composites will have."""
-    if not isinstance(data, xr.DataArray | xr.Dataset):
-        raise ValueError(f"data must be an xarray DataArray or Dataset, not {type(data).__name__}")
-    if dim not in data.dims or dim == band_dim:
-        raise ValueError(f"dim must name the dates among {tuple(data.dims)}, not {dim!r}")
-    bands: dict[Hashable, xr.DataArray]
-    if isinstance(data, xr.DataArray):
-        if not data.sizes.get(band_dim):
-            raise ValueError(
-                f"band_dim must name the bands among {data.dims}, not {band_dim!r}; "
-                f"for a single band, use data.expand_dims({band_dim!r})"
-            )
-        bands, taken = {"geomedian": data}, {*data.coords, *data.dims}
-        added = [*bands, *_DESCRIPTIONS]
-    else:
-        bands = {name: band for name, band in data.data_vars.items() if dim in band.dims}
-        taken, added = {*data.variables, *data.dims}, [*_DESCRIPTIONS]
-        _check_variables(bands, dim, band_dim)
-    for name in added:
-        if name in taken:
-            raise ValueError(f"the result has its own {name!r}: rename the one in data")
-    for band in bands.values():
-        if band.dtype.kind not in "biuf":
-            raise ValueError(f"{band.name or 'data'} must hold real numbers, not {band.dtype}")
-    return bands
+def _output_type(given: DTypeLike | None) -> np.dtype:
+    refusal = f"dtype must be an integer or float type of up to 64 bits, not {given!r}"
+    try:
+        dtype = np.dtype(given)
+    except TypeError:
+        raise ValueError(refusal) from None
+    if dtype.kind not in "iuf" or dtype.itemsize > 8:
+        raise ValueError(refusal)
+    return dtype.newbyteorder("=")
 
 
-def _check_variables(
-    bands: dict[Hashable, xr.DataArray], dim: Hashable, band_dim: Hashable
-) -> None:
-    if not bands:
-        raise ValueError(f"no variable of data has the dimension {dim!r}")
-    first, reference = next(iter(bands.items()))
-    for name, band in bands.items():
-        if band_dim in band.dims:
-            raise ValueError(
-                f"each variable of a Dataset is one band, but {name!r} has the dimension "
-                f"{band_dim!r}: pass data[{name!r}]"
-            )
-        if set(band.dims) != set(reference.dims):
-            raise ValueError(
-                f"{name!r} has dimensions {band.dims}, but {first!r} has {reference.dims}: "
-                "select the bands, as in data[['red', 'nir']]"
-            )
+def _mark(dtype: np.dtype, bands: Bands) -> float:
+    """The composite takes the data's own mark, even one that xarray has decoded to NaN."""
+    decoded = (band.encoding.get(key, []) for band in bands.arrays.values() for key in KEYS)
+    found = [*bands.marks, *(np.ravel(marks).tolist() for marks in decoded)]
+    return output_mark(dtype, [mark for marks in found for mark in marks])
 
 
-def _marks(stack: xr.DataArray, bands: int, nodata: Any) -> list[list[Any]]:
-    """For each band of a stack, the values that mean "missing"."""
-    given = {key: stack.attrs.get(key) for key in _NODATA} if nodata is None else {"nodata": nodata}
-    marks: list[list[Any]] = [[] for _ in range(bands)]
-    for key, value in given.items():
-        values = np.asarray(value).ravel().tolist()
-        if not all(each is None or isinstance(each, Real) for each in values):
-            raise ValueError(f"{key} of {stack.name or 'data'} must be a number, not {value!r}")
-        # The CF conventions allow several missing values. Any other list has one for each band.
-        by_band = key != "missing_value" and len(set(map(str, values))) > 1
-        if by_band and len(values) != bands:
-            raise ValueError(f"{key} has {len(values)} values, but there are {bands} bands")
-        for j, found in enumerate(marks):
-            found += {each for each in ([values[j]] if by_band else values) if each is not None}
-    return marks
-
-
-def _weights(given: Any, stack: xr.DataArray, dim: Hashable, band_dim: Hashable) -> xr.DataArray:
+def _weights(
+    given: ArrayLike | None, stack: xr.DataArray, dim: Hashable, band_dim: Hashable
+) -> xr.DataArray:
     if given is None:
         given = np.ones(stack.sizes[dim])
     if not isinstance(given, xr.DataArray):
@@ -176,17 +140,12 @@ def _weights(given: Any, stack: xr.DataArray, dim: Hashable, band_dim: Hashable)
     return given
 
 
-def _without_nodata(attrs: dict[Any, Any]) -> dict[Any, Any]:
-    """In a composite NaN marks what is missing, and the old marks are ordinary values."""
-    kept = {key: value for key, value in attrs.items() if key not in _NODATA}
-    return kept | ({"nodata": np.nan} if "nodata" in attrs else {})
+def _one_date(empty: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    shape = tuple({**empty.sizes, dim: 1}.values())
+    if empty.chunks is None:
+        return xr.DataArray(np.broadcast_to(False, shape), dims=empty.dims)
 
+    import dask.array
 
-def _like(part: xr.Variable, band: xr.DataArray, attrs: dict[Any, Any]) -> xr.Variable:
-    """`part` in the order of the band's dimensions, and on its map projection."""
-    part = part.transpose(*(name for name in band.dims if name in part.dims))
-    part.attrs = attrs | {
-        key: band.attrs[key] for key in ("crs", "grid_mapping") if key in band.attrs
-    }
-    part.encoding = {key: band.encoding[key] for key in ("grid_mapping",) if key in band.encoding}
-    return part
+    chunks = tuple({**empty.chunksizes, dim: 1}.values())
+    return xr.DataArray(dask.array.zeros(shape, dtype=bool, chunks=chunks), dims=empty.dims)

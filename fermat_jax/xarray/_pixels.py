@@ -1,71 +1,141 @@
-"""One block of pixels in NumPy: mask what is not clear, and solve a strip at a time."""
+"""One block of pixels in NumPy: mask what is not clear, and solve a strip at a time.
+
+A strip is copied with its pixels last, as image stacks have them. So the copy transposes nothing,
+and every operation runs along the pixels.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import dataclass
+from types import EllipsisType
+from typing import Annotated
 
 import numpy as np
 
 from fermat_jax._api.solve import solve
+from fermat_jax._arithmetic.conversion.containers import Given
 from fermat_jax._arithmetic.conversion.numbers import exact_array
+from fermat_jax._arithmetic.subnormals import host_subnormals
 from fermat_jax._batching.tiles import float_type
+from fermat_jax._proof.point.storage import stored_as
+from fermat_jax.xarray._deviations import DEVIATIONS, Values, median_deviations
+from fermat_jax.xarray._nodata import Marks
 
-STRIP = 2**24
+STRIP = 2**22
 """The most values that are copied at once, however large the block."""
 
+Dated = Annotated[np.ndarray, "dates ..."]
+Index = tuple[int | slice | EllipsisType, ...]
 
+
+@dataclass(frozen=True)
+class Recipe:
+    marks: Sequence[Marks]
+    """For each band, the values that mean "missing"."""
+    eps: float | None
+    min_count: int
+    mads: bool
+    dtype: np.dtype
+    nodata: float
+    """The type of the composite, and its own mark."""
+
+    @property
+    def layers(self) -> dict[str, type]:
+        """What a pixel gets beside its composite, with the type of each."""
+        deviation = np.float64 if self.dtype == np.float64 else np.float32
+        layers: dict[str, type] = {"error": np.float64, "count": np.int32}
+        return layers | dict.fromkeys(DEVIATIONS if self.mads else (), deviation)
+
+
+@host_subnormals()
 def composite(
-    weights: np.ndarray,
-    *stacks: np.ndarray,
-    nodata: Sequence[Sequence[float]],
-    eps: float | None,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The median (..., band), its error and the count of clear dates.
-
-    Each of the `stacks` is (..., date, band), and together they have the bands that `nodata` lists
-    the missing values of. `weights` broadcasts against (..., date).
-    """
-    bands = [stack[..., j] for stack in stacks for j in range(stack.shape[-1])]
-    *shape, dates = bands[0].shape
+    weights: Annotated[np.ndarray, "... dates"],
+    *stacks: Annotated[np.ndarray, "... dates bands"],
+    recipe: Recipe,
+) -> tuple[np.ndarray, ...]:
+    """The median (..., bands) and the recipe's layers (...). `weights` is broadcast."""
+    bands = [np.moveaxis(s[..., j], -1, 0) for s in stacks for j in range(s.shape[-1])]
+    dates, *shape = bands[0].shape
+    weights = checked_weights(weights)
     plain = (weights == 1).all()
-    weights = np.broadcast_to(checked_weights(weights), bands[0].shape)
-    point = np.full((*shape, len(bands)), np.nan)
-    error, count = np.full(shape, np.inf), np.zeros(shape, np.int32)
-    if bands[0].size == 0:
-        return point, error, count
-    dtype = np.result_type(*(float_type(band.dtype) for band in bands))
-    for strip in _strips(shape, max(STRIP // (dates * len(bands)), 1)):
-        clear = weights[strip] > 0
-        values = np.empty((*clear.shape, len(bands)), dtype)
-        for j, (band, marks) in enumerate(zip(bands, nodata, strict=True)):
-            present = _present(band[strip], marks)
-            values[..., j] = exact_array(np.where(present, band[strip], 0), f"band {j}")
-            clear &= present
-        values[~clear] = np.nan
-        solution = solve(values, None if plain else weights[strip], eps=eps, nan_policy="omit")
-        point[strip], error[strip], count[strip] = solution.point, solution.error, clear.sum(-1)
-    return point, error, count
+    weights = np.moveaxis(np.broadcast_to(weights, (*shape, dates)), -1, 0)
+    point = np.empty((len(bands), *shape), recipe.dtype)
+    layers: list[np.ndarray] = [np.empty(shape, kind) for kind in recipe.layers.values()]
+
+    most = min(max(STRIP // (dates * len(bands)), 1), math.prod(shape))
+    kind = np.result_type(*(float_type(band.dtype) for band in bands))
+    buffer = np.empty((len(bands), dates, most), kind)
+    for strip in _strips(shape, most) if most else ():
+        dated: Index = (slice(None), *strip)
+        stored, *found = _of_strip(
+            [band[dated] for band in bands], None if plain else weights[dated], buffer, recipe
+        )
+        point[dated] = stored.T.reshape(point[dated].shape)
+        for layer, values in zip(layers, found, strict=True):
+            layer[strip] = values.reshape(layer[strip].shape)
+    return np.moveaxis(point, 0, -1), *layers
 
 
-def checked_weights(given: Any) -> np.ndarray:
+def _of_strip(
+    bands: list[Dated], weights: Dated | None, buffer: Values, recipe: Recipe
+) -> tuple[np.ndarray, ...]:
+    clear = np.ones(bands[0].shape, bool) if weights is None else weights > 0
+    for band, marks in zip(bands, recipe.marks, strict=True):
+        _keep_present(clear, band, marks)
+    count = clear.sum(axis=0, dtype=np.int32)
+    if recipe.min_count > 1:
+        clear &= count >= recipe.min_count
+    values = _copied(bands, clear, buffer)
+
+    shares = None
+    if weights is not None and weights.dtype != bool:  # A mask has done its work.
+        shares = weights.reshape(len(weights), -1).T
+    solution = solve(values.T, shares, eps=recipe.eps, nan_policy="omit")
+    stored, error = stored_as(recipe.dtype, solution.point, solution.error, recipe.nodata)
+    if not recipe.mads:
+        return stored, error, count
+    # The squares of short integers are far from the limits of float32, which is twice as fast.
+    short = all(band.dtype.kind != "f" and band.itemsize <= 2 for band in bands)
+    kind = np.float32 if short and recipe.dtype != np.float64 else np.float64
+    return stored, error, count, *median_deviations(values, solution.point.T.astype(kind, "C"))
+
+
+def checked_weights(given: Given) -> np.ndarray:
     weights = exact_array(given, "weights")
-    if (bad := (weights < 0) | np.isinf(weights)).any():
+    if weights.dtype != bool and (bad := (weights < 0) | np.isinf(weights)).any():
         date = np.argwhere(bad)[0, -1]
         raise ValueError(f"date {date}: a weight is {weights[bad][0]}; it must be finite and ≥ 0")
     return weights
 
 
-def _present(band: np.ndarray, marks: Sequence[float]) -> np.ndarray:
-    masked, band = np.ma.getmask(band), np.asarray(band)
-    present = np.isfinite(band) & ~masked
+def _keep_present(clear: Dated, band: Dated, marks: Marks) -> None:
+    if np.ma.is_masked(band):
+        clear &= ~np.ma.getmask(band)
+    band = np.asarray(band)
+    if band.dtype.kind == "f":
+        clear &= np.isfinite(band)
     for mark in marks:
-        # An attribute in float64 stands for the nearest number of the band's own type.
-        with np.errstate(over="ignore"):
-            present &= band != (band.dtype.type(mark) if band.dtype.kind == "f" else mark)
-    return present
+        if band.dtype.kind == "f":
+            # An attribute in float64 stands for the nearest number of the band's own type.
+            with np.errstate(over="ignore"):
+                clear &= band != band.dtype.type(mark)
+        elif mark % 1 == 0:  # As an integer, since a comparison in float64 is slow and inexact.
+            clear &= band != int(mark)
 
 
-def _strips(shape: Sequence[int], most: int) -> Iterator[tuple[Any, ...]]:
+def _copied(bands: list[Dated], clear: Dated, buffer: Values) -> Values:
+    """The bands as floats, exactly, with NaN for every date that is not clear."""
+    values = buffer[..., : clear[0].size]
+    with np.errstate(invalid="ignore"):
+        factor = np.divide(clear, clear, dtype=buffer.dtype)  # 1 or NaN, with no branch.
+        for j, band in enumerate(map(np.asarray, bands)):
+            if band.itemsize > 4 and band.dtype != np.float64:
+                band = exact_array(np.where(clear, band, 0), f"band {j}")
+            np.multiply(band, factor, out=values[j].reshape(clear.shape))
+    return values
+
+
+def _strips(shape: Sequence[int], most: int) -> Iterator[Index]:
     """Indices that cut an array into nearly equal views of at most `most` elements."""
     if math.prod(shape) <= most:
         yield (...,)

@@ -20,7 +20,7 @@ MODULES = {
 }
 TRUSTED = ("_proof/", "_arithmetic/")
 
-CLAIMS = {"Verdict", "Certificate", "Claims", "Moments", "Basins", "Caps", "Refined"}
+CLAIMS = {"Verdict", "Certificate", "Claims", "Moments", "Basins", "Caps", "Digits", "Refined"}
 MAKERS = {"bounded", "at_foci", "on_segments"}
 OUTWARD_ROUNDING = {
     *("above", "below", "slack", "depth", "tree_depth", "outward"),

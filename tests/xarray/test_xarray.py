@@ -11,53 +11,7 @@ import xarray as xr
 from fermat_jax.xarray import _pixels as pixels
 from fermat_jax.xarray import geomedian
 from tests.oracle import truth
-
-BANDS = ["blue", "green", "red", "nir"]
-DATES = 14
-
-
-def cloudy(seed=0, size=(6, 8)):
-    """Reflectances in ten-thousandths, with masked clouds and some that the mask missed."""
-    rng = np.random.default_rng(seed)
-    shape = (DATES, len(BANDS), *size)
-    values = rng.uniform(500, 3000, shape[1:]) + rng.normal(0, 80, shape)
-    sky = rng.random((DATES, 1, *size))
-    values = np.where(sky < 0.3, np.nan, values + 5000 * (sky > 0.9)).round()
-    dates = np.datetime64("2024-01-01", "ns") + np.arange(DATES) * np.timedelta64(5, "D")
-    return xr.DataArray(
-        values.astype(np.float32),
-        dims=("time", "band", "y", "x"),
-        coords={
-            "time": dates,
-            "orbit": ("time", np.arange(DATES)),
-            "band": BANDS,
-            "y": ("y", -10.0 * np.arange(size[0]), {"units": "m"}),
-            "x": 10.0 * np.arange(size[1]),
-            "spatial_ref": 0,
-        },
-        attrs={"units": "1e-4", "grid_mapping": "spatial_ref"},
-    )
-
-
-@pytest.fixture(scope="module")
-def stack():
-    return cloudy()
-
-
-@pytest.fixture(scope="module")
-def expected(stack):
-    return geomedian(stack)
-
-
-def assert_same_composite(found, expected):
-    apart = np.sqrt(((found.geomedian - expected.geomedian) ** 2).sum("band", skipna=False))
-    assert (apart <= found.error + expected.error).all()
-    assert found.error.max() < 1e-5
-    xr.testing.assert_equal(found["count"], expected["count"])
-
-
-def as_array(composite):
-    return composite.assign(geomedian=composite[BANDS].to_dataarray("band"))
+from tests.xarray.stacks import BANDS, DATES, as_array, assert_same_composite, cloudy
 
 
 def test_error_contains_the_true_median(stack, x64):
@@ -121,8 +75,11 @@ def test_empty_constant_and_sparse_pixels(stack):
     assert found.error.values[[0, 1, 2, 4]].tolist() == [np.inf, 0, 0, 0]
 
 
-def test_no_dates_at_all(stack):
-    found = geomedian(stack.isel(time=slice(0)))
+@pytest.mark.parametrize("chunks", [None, {"time": 5, "y": 4}])
+def test_no_dates_at_all(stack, chunks):
+    found = geomedian((stack.chunk(chunks) if chunks else stack).isel(time=slice(0)), mads=True)
+    assert found.error.chunks == (chunks and ((4, 2), (8,)))
+    assert found.emad.isnull().all()
     assert found.geomedian.isnull().all()
     assert not found["count"].any()
 
@@ -200,6 +157,7 @@ def test_memory_is_bounded_by_the_chunk(stack, expected):
     blocks = dask.array.tile(dask.array.from_array(tile.values), (1, 1, 8, 8)) + np.float32(0)
     data = xr.DataArray(blocks, dims=tile.dims)
     worst = geomedian(data).error.max()
+    geomedian(tile)  # So that compiling is not measured.
     tracemalloc.start()
     assert worst.compute(scheduler="synchronous") < 1e-5
     peak = tracemalloc.get_traced_memory()[1]
@@ -230,6 +188,14 @@ def test_on_a_local_cluster(stack, expected):
         (lambda s: geomedian(s.isel(band=0)), "for a single band"),
         (lambda s: geomedian(s.astype(complex)), "real numbers, not complex"),
         (lambda s: geomedian(s.chunk(), eps=0), "eps must be one positive number"),
+        (lambda s: geomedian(s.chunk(), dtype="bool"), "dtype must be an integer or float"),
+        (lambda s: geomedian(s, dtype="uint17"), "dtype must be"),
+        (lambda s: geomedian(s.chunk(), min_count=0), "min_count must be a whole number"),
+        (lambda s: geomedian(s, mads="no"), "mads must be True or False"),
+        (lambda s: geomedian(s, bands=["swir"]), "no 'swir' among 'blue'"),
+        (lambda s: geomedian(s, bands=["red", "red"]), "'red' occurs twice"),
+        (lambda s: geomedian(s, bands=[]), "bands is empty"),
+        (lambda s: geomedian(s.assign_coords(emad=1), mads=True), "its own 'emad'"),
         (lambda s: geomedian(s, weights=[1, 2]), "there are 14 dates"),
         (lambda s: geomedian(s.chunk(), weights=2 - s.orbit.values), "date 3: a weight is -1"),
         (lambda s: geomedian(s, weights=s), "weights must vary over 'time'"),

@@ -11,6 +11,7 @@ from decimal import (
     Decimal,
 )
 from fractions import Fraction
+from typing import Self
 
 from flint import arb
 
@@ -35,6 +36,11 @@ class Digits:
     unique: bool
     """False if a whole segment is optimal; `point` is then its middle."""
     digits: int
+
+    @classmethod
+    def like(cls, proven: "Digits") -> Self:
+        """The same claims, as a subclass."""
+        return cls(**vars(proven))
 
 
 def exact_digits(foci: ValidFoci, exact: Verdict, digits: int) -> Digits:
