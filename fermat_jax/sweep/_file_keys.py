@@ -35,6 +35,11 @@ def _names(value: object) -> str | tuple[str, ...]:
     return rules.text(value) if isinstance(value, str) else rules.several(_word)(value)
 
 
+def _marker(value: object) -> str:
+    """What stands for no number, such as -999 or "n.d."."""
+    return repr(value) if type(value) is float else _word(value)
+
+
 def _line(value: object) -> int:
     return rules.whole(0)(int(value) if isinstance(value, str) and value.isdecimal() else value)
 
@@ -49,10 +54,15 @@ _RULES: dict[str, rules.Rule] = {
     "planar": rules.flag,
     "crs": _word,
     "skip_missing": rules.flag,
+    "missing": rules.several(_marker),
+    "where": rules.text,
+    "keep_totals": rules.flag,
     "transpose": rules.flag,
     "sheet": _word,
+    "layer": _word,
     "header_line": _line,
     "delimiter": lambda value: choices.delimiter(rules.text(value)),
+    "quote": lambda value: choices.quote("" if value == "" else rules.text(value)),
     "decimal": lambda value: choices.decimal(rules.text(value)),
     "encoding": _word,
 }
@@ -70,6 +80,10 @@ def checked(given: object) -> Options:
     options = rules.checked(named, _RULES, {})
     if "path" not in options:
         raise ValueError('the key path is missing, as in path = "stores.csv"')
+    if "layer" in options:
+        if "sheet" in options:
+            raise ValueError("layer is another name for sheet. Leave one out")
+        options["sheet"] = options.pop("layer")
     if options.pop("planar", False):
         if options.get("lonlat"):
             raise ValueError("lonlat and planar are both true. Leave one out")
@@ -110,5 +124,5 @@ def as_stated(options: Options) -> Options:
 
 def in_keys(message: str) -> str:
     """The readers' advice names the command line's flags, which a config spells as keys."""
-    message = re.sub(r"(?<= )--(weight|columns) (\S+)$", r'\1 = "\2"', message)
+    message = re.sub(r"(?<= )--(weight|columns|missing) (\S+)$", r'\1 = "\2"', message)
     return re.sub(r"(?<= )--[a-z-]+", lambda flag: _KEY_OF_FLAG.get(flag[0], flag[0]), message)

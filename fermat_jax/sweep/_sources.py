@@ -10,6 +10,7 @@ from typing import Self
 
 import numpy as np
 
+from fermat_jax._files.crs import parse_crs, to_wgs84
 from fermat_jax._files.foci import Foci
 from fermat_jax._files.reading import read_foci
 from fermat_jax._files.request import Request
@@ -74,11 +75,7 @@ class Source:
     def _digest(self, foci: Foci) -> str:
         """A hash of the file and of what was read from it, whichever keys led to that."""
         arrays = [_hash_of_array(array) for array in (foci.points, foci.weights, foci.codes)]
-        crs = None
-        if "crs" in self.options:
-            from fermat_jax._files.crs import parse_crs
-
-            crs = parse_crs(self.options["crs"]).to_string()
+        crs = parse_crs(self.options["crs"]).to_string() if "crs" in self.options else None
         return fingerprint([self.content, *arrays, foci.geographic, crs])
 
     def _as_written(self, note: Callable[[str], None]) -> Foci:
@@ -97,6 +94,8 @@ class Source:
 
     def _on_a_plane(self, foci: Foci, note: Callable[[str], None]) -> Foci:
         crs = self.options.get("crs")
+        if crs and foci.crs and foci.points.shape[-1] == 2:
+            foci = replace(foci, points=to_wgs84(foci.points, foci.crs), geographic=True, crs=None)
         if not foci.geographic:
             if crs:
                 raise ValueError("crs projects degrees. Leave it out, or add lonlat = true")

@@ -23,7 +23,7 @@ Medians = Annotated[np.ndarray, "3 pixels"]
 
 
 def median_deviations(values: Values, centres: Centres) -> Medians:
-    """In the type of `centres`. `values` is NaN where a date is not clear."""
+    """In the type of `centres`. A date that has NaN in any band is left out."""
     bands, dates, pixels = values.shape
     medians = np.empty((3, pixels), centres.dtype)
     step = max(_TILE // (bands * dates), 1)

@@ -21,8 +21,9 @@ from fermat_jax._proof.point.storage import stored_as
 from fermat_jax.xarray._deviations import DEVIATIONS, Values, median_deviations
 from fermat_jax.xarray._nodata import Marks
 
-STRIP = 2**22
+STRIP = 2**21
 """The most values that are copied at once, however large the block."""
+_CACHE_LINE = 64
 
 Dated = Annotated[np.ndarray, "dates ..."]
 Index = tuple[int | slice | EllipsisType, ...]
@@ -64,7 +65,9 @@ def composite(
 
     most = min(max(STRIP // (dates * len(bands)), 1), math.prod(shape))
     kind = np.result_type(*(float_type(band.dtype) for band in bands))
-    buffer = np.empty((len(bands), dates, most), kind)
+    # Rows an odd number of cache lines apart, or a pixel's values would evict each other.
+    line = _CACHE_LINE // kind.itemsize
+    buffer = np.empty((len(bands), dates, line * (math.ceil(most / line) | 1)), kind)
     for strip in _strips(shape, most) if most else ():
         dated: Index = (slice(None), *strip)
         stored, *found = _of_strip(
@@ -124,14 +127,15 @@ def _keep_present(clear: Dated, band: Dated, marks: Marks) -> None:
 
 
 def _copied(bands: list[Dated], clear: Dated, buffer: Values) -> Values:
-    """The bands as floats, exactly, with NaN for every date that is not clear."""
+    """The bands as floats, exactly. NaN in the first band marks a date that is not clear."""
     values = buffer[..., : clear[0].size]
     with np.errstate(invalid="ignore"):
-        factor = np.divide(clear, clear, dtype=buffer.dtype)  # 1 or NaN, with no branch.
         for j, band in enumerate(map(np.asarray, bands)):
             if band.itemsize > 4 and band.dtype != np.float64:
                 band = exact_array(np.where(clear, band, 0), f"band {j}")
-            np.multiply(band, factor, out=values[j].reshape(clear.shape))
+            values[j].reshape(clear.shape)[...] = band
+        # Times 1 or NaN, which has no branch to mispredict.
+        values[0] *= np.divide(clear, clear, dtype=values.dtype).reshape(values[0].shape)
     return values
 
 

@@ -1,5 +1,6 @@
 """The keys of a file: they take the command's values, and only what they mean counts."""
 
+import json
 import tomllib
 from dataclasses import fields
 from pathlib import Path
@@ -46,6 +47,9 @@ def test_advice_is_spelt_as_keys(capsys):
         {"header-line": "1"},
         {"encoding": "UTF8"},
         {"planar": True},
+        {"quote": "none"},
+        {"missing": [-999, "n.d."], "keep-totals": False},
+        {"where": "w > 0"},
         {"lonlat": False, "skip_missing": False, "transpose": False},
     ],
     ids=str,
@@ -63,6 +67,18 @@ def test_keys_that_read_other_foci_give_other_cells():
     assert cell(lonlat=True, crs=3857) == cell(lonlat=True, crs="epsg:3857")
 
 
+def test_rows_are_chosen_as_by_the_command():
+    assert cell(where="g = 'a'")["k"] == 2
+    assert cell(missing=4.5, skip_missing=True)["k"] == 3
+    assert cell(TABLE.replace("b", '"b'), quote="none", by="g")["batch"] == 2
+
+
+def test_a_projected_file_may_be_projected_anew():
+    system = {"type": "name", "properties": {"name": "EPSG:3035"}}
+    places = {"type": "MultiPoint", "coordinates": [[4e6, 3e6], [4.1e6, 3e6]], "crs": system}
+    assert cell(json.dumps(places), crs="EPSG:32631")["cell"] != cell(json.dumps(places))["cell"]
+
+
 def test_a_name_may_still_hold_a_comma():
     assert cell(TABLE.replace("g", "city, state"), by="city, state")["batch"] == 2
 
@@ -73,6 +89,8 @@ def test_a_name_may_still_hold_a_comma():
         ({"delimiter": "tabs"}, "delimiter: 'tabs' is not one character, nor tab"),
         ({"decimal": "dot"}, "neither point nor comma"),
         ({"columns": "x,z"}, "no column 'z'"),
+        ({"quote": "ab"}, "quote: 'ab' is not one punctuation mark"),
+        ({"layer": "a", "sheet": "a"}, "another name for sheet"),
         ({"lonlat": True, "planar": True}, "both true"),
         ({"skip-missing": True, "skip_missing": True}, "twice"),
     ],
