@@ -27,9 +27,9 @@ from jax import Array, lax
 
 from fermat_jax._arithmetic.conversion.tracers import exact_float64
 from fermat_jax._arithmetic.interval import Interval, ends, in_float64
-from fermat_jax._newton.traced.trust import proofs_hold
 from fermat_jax._proof.boxes import newton_operator, predicates, soft_functions
 from fermat_jax._proof.boxes.soft_functions import LARGEST, LIGHTEST, IntervalFoci
+from fermat_jax._proof.traced.trust import proofs_hold
 from fermat_jax._subdivision.history import Fate, History
 from fermat_jax._subdivision.tiles import boxes_per_tile, evaluate, tabulate
 

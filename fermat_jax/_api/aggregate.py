@@ -1,17 +1,28 @@
 """`median_aggregate`: an optax transformation from per-worker gradients to their median."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+import traceback
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.tree_util import KeyPath
 
-from fermat_jax._api.geometric_median import MAX_ROUNDS, tree_median
-from fermat_jax._api.options import positive_count
+from fermat_jax._api.geometric_median import MAX_ROUNDS, round_limit, tree_median
+from fermat_jax._api.pytrees import Exclusion, PyTree, read_tree
+from fermat_jax._arithmetic.conversion.containers import Given
+from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._extras import require
+from fermat_jax._proof.traced.validity import Dropping
 
 if TYPE_CHECKING:
     import optax
+
+_WHERE = (
+    "median_aggregate removes the axis of workers, so it must come first, and outside any wrapper "
+    "that keeps or returns the shape of its input: write optax.chain(median_aggregate(), {}(...))"
+)
 
 
 class MedianState(NamedTuple):
@@ -20,48 +31,81 @@ class MedianState(NamedTuple):
     error: Array
     """Float32: a true median of the workers that were kept is within this of the update."""
     dropped: Array
-    """How many workers were left out for a NaN or an infinity."""
+    """How many workers were left out, for a NaN, an infinity or a negative weight."""
 
 
-def median_aggregate(*, max_rounds: int = MAX_ROUNDS) -> "optax.GradientTransformationExtraArgs":
+def median_aggregate(
+    *, max_rounds: int = MAX_ROUNDS, stacked: bool = True, exclude: Exclusion = None
+) -> "optax.GradientTransformationExtraArgs":
     """Replace gradients that have a leading axis of workers by their geometric median.
 
     Put it first in a chain: `optax.chain(fj.median_aggregate(), optax.adam(1e-3))`. Workers that
     hold less than half of the weight cannot move the median far, whatever they send. One that
     sends a NaN or an infinity is dropped, and if none is left the update is zero.
 
-    `update` takes `worker_weights=`, one for each worker, such as the sizes of their batches.
+    `update` takes `worker_weights=`, one for each worker, such as the sizes of their batches. A
+    worker whose weight is negative or not finite is dropped too.
 
     Args:
-        max_rounds: The most passes over the gradients in one step.
+        max_rounds: The most rounds of search in one step.
+        stacked: False if `update` is given a list with one pytree of gradients for each worker.
+        exclude: The leaves to keep out of the distance, as for `geometric_median`.
     """
     optax = require("optax", "optax", "median_aggregate")
-    max_rounds = positive_count("max_rounds", max_rounds)
+    limit = round_limit(max_rounds)
 
-    def init(params: Any) -> MedianState:
+    def init(params: PyTree) -> MedianState:
         return MedianState(jnp.full((), jnp.inf, jnp.float32), jnp.zeros((), jnp.int32))
 
     def update(
-        updates: Any,
+        updates: PyTree,
         state: MedianState,
-        params: Any = None,
+        params: PyTree = None,
         *,
-        worker_weights: Any = None,
-        **_: Any,
-    ) -> tuple[Any, MedianState]:
-        if params is not None:
-            jax.tree.map_with_path(_check_shape, updates, params)
-        found = tree_median(updates, worker_weights, True, max_rounds, jnp.float32)
-        step = jax.tree.map(lambda leaf: jnp.where(found.solved, leaf, 0), found.point)
-        return step, MedianState(found.error, (~found.kept).sum(dtype=jnp.int32))
+        worker_weights: Given = None,
+        **_: object,
+    ) -> tuple[PyTree, MedianState]:
+        _check_wrappers()
+        if params is not None and stacked:
+            _check_shapes(updates, params)
+        tree = read_tree(updates, stacked, "updates")
+        if params is not None and not stacked:
+            _check_shapes(tree.structure.unflatten(tree.leaves), params)
+        if not tree.leaves:
+            # A partition of the parameters may be empty, or all of them frozen.
+            return tree.structure.unflatten([]), jax.tree.map(jnp.zeros_like, init(params))
+        dropping = Dropping(not_finite=np.True_, negative=np.True_)
+        found = tree_median(tree, worker_weights, exclude, dropping, limit, np.dtype(np.float32))
+        dropped = (~found.kept).sum(dtype=jnp.int32)
+        return jax.tree.map(_nan_to_zero, found.point), MedianState(found.error, dropped)
 
     return optax.GradientTransformationExtraArgs(init, update)
 
 
-def _check_shape(path: Any, update: Any, param: Any) -> None:
+def _nan_to_zero(leaf: Array) -> Array:
+    with kernel_settings():
+        return jnp.where(jnp.isnan(leaf), jnp.zeros_like(leaf), leaf)
+
+
+def _check_wrappers() -> None:
+    """`apply_if_finite` fails only after this returns, with a message about `lax.cond`."""
+    for frame, _ in traceback.walk_stack(None):
+        module = frame.f_globals.get("__name__", "")
+        if module.startswith("optax.") and frame.f_code.co_qualname.startswith("apply_if_finite."):
+            raise ValueError(_WHERE.format("optax.apply_if_finite"))
+
+
+def _check_shapes(updates: PyTree, params: PyTree) -> None:
     """A gradient with no axis of workers would lose another axis, and then broadcast in silence."""
-    if jnp.shape(update)[1:] != jnp.shape(param) or jnp.ndim(update) == 0:
+
+    def check(path: KeyPath, update: Given, param: Given) -> None:
+        if update is None or (np.ndim(update) > 0 and np.shape(update)[1:] == np.shape(param)):
+            return
         raise ValueError(
-            f"updates{jax.tree_util.keystr(path)} has shape {jnp.shape(update)}, but must be one "
-            f"gradient of shape {jnp.shape(param)} for each worker, stacked along a leading axis"
+            f"updates{jax.tree_util.keystr(path)} has shape {np.shape(update)}, but must be one "
+            f"gradient of shape {np.shape(param)} for each worker, stacked along a leading axis. "
+            + _WHERE.format("optax.MultiSteps")
         )
+
+    # The gradient of a frozen parameter is None.
+    jax.tree.map_with_path(check, updates, params, is_leaf=lambda update: update is None)

@@ -103,6 +103,15 @@ def dot(a: Array, b: Array) -> Array:
     return total + 0 * spare
 
 
+def inner_products(a: Array, b: Array, axis: int = -1) -> Array:
+    """The matrix product along this axis of both. A term may pass through all of its additions.
+
+    `@` would fall to float32 under a caller's `vmap` if x64 is off.
+    """
+    axes = (axis % a.ndim,), (axis % b.ndim,)
+    return lax.dot_general(a, b, (axes, ((), ())), lax.Precision.HIGHEST)
+
+
 def non_negative(x: Array) -> Array:
     """max(x, 0) with no negative zero, and NaN for NaN however the device takes a maximum."""
     return abs(jnp.where(x < 0, 0, x))

@@ -12,8 +12,8 @@ from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 import fermat_jax as fj
 from fermat_jax._api import geometric_median as front
-from fermat_jax._newton.traced import trust
-from fermat_jax._newton.traced.scaling import scaled, scaled_up
+from fermat_jax._proof.traced import trust
+from fermat_jax._proof.traced.scaling import scaled, scaled_up
 from tests.oracle import exact, truth
 
 K, D = 32, 3

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from fermat_jax import soft
-from fermat_jax._newton.traced import trust
+from fermat_jax._proof.traced import trust
 from fermat_jax.soft import Interval
 from tests.conftest import CASES
 

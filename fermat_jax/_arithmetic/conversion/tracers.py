@@ -8,11 +8,13 @@ from jax import Array, lax
 from fermat_jax._arithmetic.conversion.containers import Given, is_tracer
 from fermat_jax._arithmetic.conversion.numbers import exact_array
 from fermat_jax._arithmetic.settings import kernel_settings
+from fermat_jax._arithmetic.subnormals import host_subnormals
 from fermat_jax._arithmetic.sums import settled
 
 FLOATS = (jnp.bfloat16, jnp.float16, jnp.float32, jnp.float64)
 
 
+@host_subnormals()
 def exact_operand(given: Given, name: str) -> Array | np.ndarray:
     """As `exact_array`, but a JAX array stays where it is, and lists may hold tracers.
 
@@ -20,7 +22,8 @@ def exact_operand(given: Given, name: str) -> Array | np.ndarray:
     `is_long` integers may hold values that float64 rounds: that is for the proof to test.
     """
     if isinstance(given, list | tuple) and _tracers(given):
-        return _stacked(given, name)
+        names = [f"{name}[{i}]" for i in range(len(given))]
+        return exact_stack(list(map(exact_operand, given, names)), names, name)
     if not isinstance(given, Array):
         return exact_array(given, name)
     if not any(jnp.issubdtype(given.dtype, kind) for kind in (*FLOATS, jnp.integer, jnp.bool_)):
@@ -28,6 +31,7 @@ def exact_operand(given: Given, name: str) -> Array | np.ndarray:
     return given
 
 
+@host_subnormals()
 def exact_float64(given: Given, name: str) -> Array | np.ndarray:
     """Exactly the same numbers in float64: a NumPy array, unless some are traced.
 
@@ -69,15 +73,17 @@ def _tracers(given: Given) -> list[Array]:
     return list(filter(is_tracer, leaves))
 
 
-def _stacked(given: list[Given] | tuple[Given, ...], name: str) -> Array:
-    """A list with tracers in it. JAX's own promotion would round the other numbers."""
-    parts = [exact_operand(item, f"{name}[{i}]") for i, item in enumerate(given)]
-    for i, part in enumerate(parts):
+@host_subnormals()
+def exact_stack(parts: list[Array | np.ndarray], names: list[str], name: str) -> Array | np.ndarray:
+    """Results of `exact_operand` along a new axis. JAX's own promotion would round some."""
+    for part, place in zip(parts, names, strict=True):
         if part.shape != parts[0].shape:
             raise ValueError(
-                f"{name} is not rectangular: {name}[{i}] has shape {part.shape}, "
-                f"but {name}[0] has shape {parts[0].shape}"
+                f"{name} is not rectangular: {place} has shape {part.shape}, "
+                f"but {names[0]} has shape {parts[0].shape}"
             )
+    if not any(isinstance(part, Array) for part in parts):
+        return exact_array(parts, name)
     with kernel_settings():
         if len({part.dtype for part in parts}) == 1:
             return jnp.stack(parts)

@@ -14,57 +14,45 @@ All but two eigenvalues of this matrix lie in [1/2, 1], so conjugate gradients n
 with it, and it is never formed. A focus that outweighs the pull of the others stays the answer
 under any small change: dx = da₀. Coincident foci share da₀ by weight, and the middle of a tie
 moves with its ends.
-
-Products are written as sums of elementwise ones, because `@` falls to float32 under a caller's
-`vmap` if x64 is off.
 """
 
-from collections.abc import Callable
-from itertools import accumulate
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from fermat_jax._arithmetic.settings import kernel_settings
-from fermat_jax._newton.traced.median import Median
+from fermat_jax._newton.traced.linear import conjugate_gradients, or_one, polar
 from fermat_jax._newton.traced.start import least
+from fermat_jax._proof.traced.layout import Answer, Leaves, PerFocus, Point, flattened, unflattened
 
-_MOST_ITERATIONS = 64
-Blocks = tuple[Array, ...]
+
+class InSpace(NamedTuple):
+    point: Point  # the median, in the working type
+    kept: PerFocus
+    tie: PerFocus  # see `tie_shares`
 
 
 @jax.custom_jvp
-def differentiable(blocks: Blocks, weights: Array, found: Median) -> tuple[Blocks, Array]:
-    """`found.blocks` and `found.point`, as functions of the foci that they are the median of."""
-    return found.blocks, found.point
+def attach(
+    leaves: Leaves, weights: PerFocus, answer: Answer, place: InSpace
+) -> tuple[Answer, Point]:
+    """`answer` and `place.point`, as functions of the foci that they are the median of."""
+    return answer, place.point
 
 
-@differentiable.defjvp
-def _jvp(primals: tuple, tangents: tuple) -> tuple[tuple[Blocks, Array], tuple[Blocks, Array]]:
-    blocks, weights, found = primals
+@attach.defjvp
+def _jvp(primals: tuple, tangents: tuple) -> tuple[tuple[Answer, Point], tuple[Answer, Point]]:
+    leaves, weights, _, place = primals
     with kernel_settings():
-        # Going through `differentiable` again gives the higher derivatives.
-        answer, x = differentiable(*primals)
-        points, moves = (jnp.concatenate(b, 1, dtype=x.dtype) for b in (blocks, tangents[0]))
-        w, dw = weights.astype(x.dtype), tangents[1].astype(x.dtype)
-        dx = _tangent(x, points, w, moves, dw, found.kept & found.solved, found.tie)
-        pieces = jnp.split(dx, list(accumulate(map(len, answer)))[:-1])
-        moved = tuple(piece.astype(b.dtype) for piece, b in zip(pieces, answer, strict=True))
-    return (answer, x), (moved, dx)
-
-
-def _or_one(x: Array) -> Array:
-    """Keeps a quotient or root that will be discarded finite, and its derivatives too."""
-    return jnp.where(x > 0, x, 1)
-
-
-def _polar(vectors: Array) -> tuple[Array, Array]:
-    """Lengths and directions along the last axis, at any scale; zero for a zero vector."""
-    size = lax.stop_gradient(abs(vectors).max(-1, keepdims=True))
-    shrunk = vectors / _or_one(size)
-    length = jnp.sqrt(_or_one((shrunk * shrunk).sum(-1, keepdims=True)))
-    return (size * length)[..., 0], shrunk / length
+        # Going through `attach` again gives the higher derivatives.
+        answer, x = attach(*primals)
+        moves, dw = tangents[:2]
+        as_rows = jax.vmap(lambda row: flattened(row, leaves, x.dtype))
+        w, dw = weights.astype(x.dtype), dw.astype(x.dtype)
+        dx = _tangent(x, as_rows(leaves), w, as_rows(moves), dw, place.kept, place.tie)
+        return (answer, x), (unflattened(dx, leaves, [piece.dtype for piece in answer]), dx)
 
 
 def _along(u: Array, v: Array) -> Array:
@@ -81,26 +69,26 @@ def _tangent(
 ) -> Array:
     """dx, for the moves daᵢ of the `kept` foci and the changes dwᵢ of their weights."""
     moves, dw, w = jnp.where(kept[:, None], moves, 0), jnp.where(kept, dw, 0), jnp.where(kept, w, 0)
-    heaviest = _or_one(lax.stop_gradient(w.max()))
+    heaviest = or_one(lax.stop_gradient(w.max()))
     w, live = w / heaviest, w > 0
     # In eighths, no difference overflows and no reciprocal underflows.
-    r, u = _polar(jnp.where(kept[:, None], x / 8 - points / 8, 0))
+    r, u = polar(jnp.where(kept[:, None], x / 8 - points / 8, 0))
 
-    anchor = least(lax.stop_gradient(jnp.where(live, r / _or_one(w), jnp.inf)))
+    anchor = least(lax.stop_gradient(jnp.where(live, r / or_one(w), jnp.inf)))
     here = kept & (points == points[anchor]).all(1)
     rest = kept & ~here & (r > 0)
     held, r0 = jnp.where(here, w, 0).sum(), r[anchor]
-    pull, against = _polar(-_combined(jnp.where(rest, w, 0), u))
+    pull, against = polar(-_combined(jnp.where(rest, w, 0), u))
     tied = (tie > 0).any()
     free = ~tied & (rest & live).any() & ((r0 > 0) | (pull > held))
 
     nearest = jnp.where(free, lax.stop_gradient(jnp.where(rest & live, r, jnp.inf).min()), 0)
-    c = jnp.where(rest & live, w * (nearest / _or_one(r)), 0)
-    c, reach = c / _or_one(c.sum()), nearest / _or_one(c.sum())  # cᵢ/C, and 1/C in eighths
-    t = r0 / _or_one(r0 + held * reach)
+    c = jnp.where(rest & live, w * (nearest / or_one(r)), 0)
+    c, reach = c / or_one(c.sum()), nearest / or_one(c.sum())  # cᵢ/C, and 1/C in eighths
+    t = r0 / or_one(r0 + held * reach)
     # Close to a₀, the balance of the pulls gives u₀ better than the rounded x does.
     u0 = jnp.where(t < 0.5, against, u[anchor])
-    root = jnp.where(t > 0, jnp.sqrt(_or_one(t)), 0)
+    root = jnp.where(t > 0, jnp.sqrt(or_one(t)), 0)
 
     def squeezed(v: Array) -> Array:
         return root * v + (1 - root) * _along(u0, v)
@@ -111,41 +99,11 @@ def _tangent(
         # The last term is below the others' rounding, and keeps a singular matrix's answer finite.
         return bent + 4 * float(jnp.finfo(x.dtype).eps) * z
 
-    carried = _combined(jnp.where(tied, tie, jnp.where(here, w, 0) / _or_one(held)), moves)
+    carried = _combined(jnp.where(tied, tie, jnp.where(here, w, 0) / or_one(held)), moves)
     relative = moves - carried
     forcing = _combined(c, relative) - _combined(c * (u * relative).sum(1), u)
     forcing -= _combined(dw * (8 * reach / heaviest), jnp.where(here[:, None], u0, u))
     z = lax.custom_linear_solve(
-        product, jnp.where(free, squeezed(forcing), 0), _conjugate_gradients, symmetric=True
+        product, jnp.where(free, squeezed(forcing), 0), conjugate_gradients, symmetric=True
     )
     return carried + jnp.where(free, squeezed(z), 0)
-
-
-def _conjugate_gradients(product: Callable[[Array], Array], b: Array) -> Array:
-    size, unit = _polar(b)
-    enough = float(jnp.finfo(b.dtype).eps) ** 2
-
-    def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        count, z, residual, direction, square = carry
-        image = product(direction)
-        curvature = (direction * image).sum()
-        stride = jnp.where(curvature > 0, square / curvature, 0)
-        residual -= stride * image
-        left = jnp.where(curvature > 0, (residual * residual).sum(), 0)
-        return (
-            count + 1,
-            z + stride * direction,
-            residual,
-            residual + left / square * direction,
-            left,
-        )
-
-    first: tuple[Array, ...] = (
-        jnp.zeros_like(size),
-        jnp.zeros_like(unit),
-        unit,
-        unit,
-        (unit * unit).sum(),
-    )
-    last = lax.while_loop(lambda s: (s[0] < _MOST_ITERATIONS) & (s[4] > enough), step, first)
-    return size * last[1]

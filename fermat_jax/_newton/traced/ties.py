@@ -1,25 +1,24 @@
 """Ties: foci on one line, with half of the weight on either side of a gap between two of them.
 
 Every point of the gap is then a minimiser (see `_proof/point/collinear.py`), and its middle is
-returned.
+returned. Nothing here is trusted.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
 
+from fermat_jax._newton.traced.linear import or_one
 from fermat_jax._newton.traced.start import least
+from fermat_jax._proof.traced.layout import Foci, PerFocus, Scalar
 
 
-class Tie(NamedTuple):
-    found: Array  # the foci tie, as far as floating point can tell
-    proven: Array  # they tie exactly
-    middle: Array  # (d,): the mean of the gap's ends, with one rounding
-    shares: Array  # (k,): each focus's part in that mean; zero unless found
+class SeenTie(NamedTuple):
+    found: Scalar  # the foci tie, as far as floating point can tell
+    partner: Scalar  # the focus at the other end of the gap
 
 
-def tie_at(points: Array, weights: Array, index: Array) -> Tie:
+def tie_at(points: Foci, weights: PerFocus, index: Scalar) -> SeenTie:
     """Look for a tie that has the focus `index` for one end. No number may be subnormal."""
     a, live = points[index], weights > 0
     square = ((points - a) ** 2).sum(1)
@@ -28,23 +27,18 @@ def tie_at(points: Array, weights: Array, index: Array) -> Tie:
     pull = ((weights * inverse)[:, None] * (points - a)).sum(0)
     cosine = ((points - a) * pull).sum(1) * inverse / jnp.sqrt((pull * pull).sum())
     ahead = others & (cosine > 0)
-    b = points[least(jnp.where(ahead, square, jnp.inf))]
     noise = 16 * float(jnp.finfo(points.dtype).eps)
     straight = (~others | (abs(cosine) >= 1 - noise)).all()
     balanced = jnp.where(ahead, weights, 0).sum() == jnp.where(ahead, 0, weights).sum()
+    return SeenTie(straight & balanced & ahead.any(), least(jnp.where(ahead, square, jnp.inf)))
 
-    # The proof only compares and counts: equal weights, and half of the foci on either side.
-    at_a, at_b = (points == a).all(1) & live, (points == b).all(1) & live
-    side_a, side_b = at_a, at_b
-    if points.shape[1] == 1:
-        side_a = live & (points[:, 0] <= jnp.minimum(a, b))
-        side_b = live & (points[:, 0] >= jnp.maximum(a, b))
-    proven = (
-        (~live | ((side_a != side_b) & (weights == weights.max()))).all()
-        & (side_a.sum() == side_b.sum())
-        & live.any()
-    )
-    found = proven | (straight & balanced & ahead.any())
-    on_a, on_b = jnp.where(at_a, weights, 0), jnp.where(at_b, weights, 0)
-    shares = jnp.where(found, (on_a / on_a.sum() + on_b / on_b.sum()) / 2, 0)
-    return Tie(found, proven, (a + b) / 2, shares)
+
+def by_weight(weights: PerFocus, chosen: PerFocus) -> PerFocus:
+    """Shares of one among the `chosen` foci, or zeros if they have no weight."""
+    weights = jnp.where(chosen, weights, 0)
+    return weights / or_one(weights.sum())
+
+
+def tie_shares(tied: Scalar, weights: PerFocus, at_one: PerFocus, at_other: PerFocus) -> PerFocus:
+    """Each focus's part in the mean of the gap's ends; zeros unless `tied`."""
+    return jnp.where(tied, (by_weight(weights, at_one) + by_weight(weights, at_other)) / 2, 0)

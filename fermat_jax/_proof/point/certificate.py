@@ -97,8 +97,7 @@ def certificate(site: Site, sums: Moments, target: DeviceVectors) -> Certificate
 
     curvature = below(_least_eigenvalue(site.probe, sums, units) - change)
     nearest = above(nearest * 1.25)
-    e = above(2 * slope / non_negative(curvature), SLOW)
-    local = e / non_negative(below(1 - above(e * nearest)))
+    local = convexity_radius(slope, curvature, nearest)
 
     # A distance lies between its tangent and that plus ‖s‖²/2rᵢ, however long the step.
     value = sums.value + sums.anchor_weight * away
@@ -122,6 +121,14 @@ def certificate(site: Site, sums: Moments, target: DeviceVectors) -> Certificate
         sound=sound,
         exhausted=short & (residual <= noise),
     )
+
+
+def convexity_radius(
+    slope: DeviceNumbers, curvature: DeviceNumbers, nearest: DeviceNumbers
+) -> DeviceNumbers:
+    """e/(1 − e/r) but for its last quotient's rounding, from bounds of G, λ and 1/r; or NaN."""
+    e = above(2 * slope / non_negative(curvature), SLOW)
+    return e / non_negative(below(1 - above(e * nearest)))
 
 
 def _least_eigenvalue(probe: DeviceVectors, sums: Moments, units: Budgets) -> DeviceNumbers:

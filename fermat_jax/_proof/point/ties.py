@@ -1,6 +1,7 @@
 """The commonest tie, found on the device: equal numbers of equal weights at just two places."""
 
 import jax.numpy as jnp
+from jax import lax
 
 from fermat_jax._arithmetic.axes import DeviceNumbers, DevicePoints, DeviceWeights
 from fermat_jax._arithmetic.bits import bits, is_nan
@@ -23,7 +24,7 @@ def tied_partner(
     if omit:
         live &= ~(is_nan(points).any(2) | is_nan(weights))
     here = (places == places[each, index, None]).all(2)
-    partner = jnp.argmax(live & ~here, axis=1)
+    partner = lax.argmax(live & ~here, 1, jnp.int32)
     there = (places == places[each, partner, None]).all(2) & ~here
     stray = ~(here | there) | (bits(weights) != bits(weights)[each, index, None])
     counts, _ = together(([(live & kind).astype(jnp.int32) for kind in (here, there, stray)], []))

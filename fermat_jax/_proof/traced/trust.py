@@ -2,16 +2,16 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from fermat_jax._arithmetic.devices import IEEE_PLATFORMS, search_device, trusted
 
 
-def working_type() -> Any:
+def working_type() -> DTypeLike:
     """Float64, unless the default device only imitates it, as a TPU does with float32's range."""
     return jnp.float64 if search_device().platform in IEEE_PLATFORMS else jnp.float32
 

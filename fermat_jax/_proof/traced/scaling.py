@@ -3,12 +3,12 @@
 Conversions and products may flush subnormals, so numbers are taken apart by their bits.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from fermat_jax._arithmetic.bits import bits
+from fermat_jax._arithmetic.sums import settled
 
 NO_HEIGHT = -4096
 """The height of zero: less than that of any other number."""
@@ -35,7 +35,7 @@ def with_sign_of(x: Array) -> Array:
     return digits * abs(digits)
 
 
-def _exponent(magnitude: Array, info: Any) -> Array:
+def _exponent(magnitude: Array, info: jnp.finfo) -> Array:
     return jnp.maximum((magnitude >> info.nmant).astype(jnp.int32), 1) + (info.minexp - 1)
 
 
@@ -46,7 +46,7 @@ def height(x: Array) -> Array:
     return jnp.where(zero, NO_HEIGHT, _exponent(largest, jnp.finfo(x.dtype)) + 1)
 
 
-def scaled(x: Array, shift: Array, dtype: Any) -> Array:
+def scaled(x: Array, shift: Array | int, dtype: DTypeLike) -> Array:
     """x·2^shift in a type at least as wide: exact if that is a normal number, and otherwise zero
     or infinite. What is not finite stays as it is."""
     source, target = jnp.finfo(x.dtype), jnp.finfo(dtype)
@@ -60,15 +60,15 @@ def scaled(x: Array, shift: Array, dtype: Any) -> Array:
     )
 
 
-def narrowed(x: Array, dtype: Any) -> Array:
+def narrowed(x: Array, dtype: DTypeLike) -> Array:
     """x rounded to a finite number of `dtype` that no later copy can flush or round again."""
     most = float(min(jnp.finfo(dtype).max.item(), jnp.finfo(x.dtype).max.item()))
     least = float(jnp.finfo(jnp.promote_types(dtype, jnp.float32)).tiny)
     kept = jnp.where(abs(x) < least, 0, jnp.clip(x, -most, most))
-    return lax.optimization_barrier(kept.astype(dtype))
+    return settled(kept.astype(dtype))
 
 
-def scaled_up(bound: Array, shift: Array, dtype: Any) -> Array:
+def scaled_up(bound: Array, shift: Array | int, dtype: DTypeLike) -> Array:
     """At least bound·2^shift in float32 or float64, for a normal or zero float64 bound."""
     info = jnp.finfo(dtype)
     # The product and the conversion each lose at most a factor 1 − eps/2, and the scaling is
