@@ -53,7 +53,7 @@ class Graticule:
         (west, south), (east, north) = self._extent()
         for longitude in _round_values(west, east):
             places = np.linspace((longitude, south), (longitude, north), 400)
-            wanted = not self.is_world or (longitude - self.middle[0]) % 90 == 0
+            wanted = not self.is_world or bool((longitude - self.middle[0]) % 90 == 0)
             self._line(ax, places, degrees_text((longitude + 180) % 360 - 180, "EW") * wanted, 1)
         for latitude in _round_values(south, north):
             places = np.linspace((west, latitude), (east, latitude), 400)

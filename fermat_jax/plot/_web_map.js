@@ -14,6 +14,7 @@ function showContent(map, content) {
     if (!layers.has(kind)) layers.set(kind, { symbol, colour, group: L.layerGroup().addTo(map) });
     shape.bindTooltip(() => plain(text || kind), { sticky: true });
     shape.bindPopup(() => plain(text || kind), { maxWidth: 600 });
+    shape.on("popupopen", () => shape.closeTooltip());
     shape.addTo(layers.get(kind).group);
   }
 
