@@ -6,7 +6,7 @@ import polars as pl
 
 from experiments.measure import table
 from experiments.sweep_charts import PAPER
-from fermat_jax.sweep._chart import DATASETS, METHODS
+from fermat_jax.sweep._chart.names import DATASETS, METHODS
 
 
 def _cell(results: pl.DataFrame, **settings: object) -> dict:

@@ -5,7 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fermat_jax import sweep
-from fermat_jax.sweep._chart import DATASETS, figure_of, guide, legend_below, share_y
+from fermat_jax.sweep._chart.figure import figure_of, legend_below, share_y
+from fermat_jax.sweep._chart.lines import guide
+from fermat_jax.sweep._chart.names import DATASETS
 
 PAPER = pl.col("method").is_in(["sub", "esub", "pseq"])
 BASELINE = pl.col("status") == "estimate"

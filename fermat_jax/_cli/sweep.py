@@ -90,7 +90,7 @@ def sweep(
 def _check_chart(runner: "Runner", path: Path) -> None:
     """Refuse before the work a chart that could not be drawn after it."""
     from fermat_jax.plot import picture_format
-    from fermat_jax.sweep._chart import panels_of
+    from fermat_jax.sweep._chart.panels import panels_of
     from fermat_jax.sweep._table import SETTINGS, frame
 
     panels_of(frame((cell.settings for cell in runner.config.cells), SETTINGS), None)

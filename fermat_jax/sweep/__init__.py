@@ -16,7 +16,7 @@ import polars as pl
 
 from fermat_jax._terminal import note
 from fermat_jax.plot import save
-from fermat_jax.sweep._chart import chart
+from fermat_jax.sweep._chart.figure import chart
 from fermat_jax.sweep._config import Given
 from fermat_jax.sweep._runner import Folder, Runner
 from fermat_jax.sweep._store import Store
