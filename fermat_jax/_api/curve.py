@@ -1,7 +1,6 @@
 """The result of `ellipse`."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -46,7 +45,7 @@ class Ellipse(Displayed):
         return bool(within(self.error, self.eps))
 
     @property
-    def __geo_interface__(self) -> dict[str, Any]:
+    def __geo_interface__(self) -> dict[str, object]:
         """The inner polygon as GeoJSON, which is how shapely and GeoPandas take this object."""
         ring = [(x, y) for x, y in self.inner.tolist()]
         return {"type": "Polygon", "coordinates": [[*ring, ring[0]]]}

@@ -12,9 +12,7 @@ from fermat_jax._batching.shares import Share, TiledFoci, everywhere
 from fermat_jax._batching.threads import in_threads
 from fermat_jax._newton.auto import Engine, solve_chunk, solve_huge
 from fermat_jax._newton.exact import settle_empty
-from fermat_jax._outcome.estimates import coordinate_median
 from fermat_jax._outcome.outcome import Outcome
-from fermat_jax._outcome.tolerance import default_eps
 from fermat_jax._proof.foci import validated
 
 if TYPE_CHECKING:
@@ -133,8 +131,6 @@ class Job:
         settle_empty(out, np.flatnonzero(~foci.weights.any(1)))
         self._advance(len(chunk.ids) - len(rows))
         points, weights, eps = foci.points[rows], foci.weights[rows], out.eps[rows]
-        if np.isnan(eps).any():
-            eps = default_eps(points, weights, coordinate_median(points, weights))
         box, pca, max_boxes, history = self.paper
         out[rows], found = _subdivision.solve(
             points,

@@ -13,13 +13,15 @@ from fermat_jax._ellipse.convexity import Sandwich, tighten
 from fermat_jax._ellipse.measure import diameter
 from fermat_jax._ellipse.trace import CurvePlan
 from fermat_jax._outcome.estimates import length
+from fermat_jax._proof.boxes.soft_functions import exact_foci
 from fermat_jax._proof.curves.boxes import box_weights, covered, may_meet, steepness
 from fermat_jax._proof.curves.enclosure import Enclosure, within_boxes
 from fermat_jax._proof.curves.polygons import area_bounds, following, gaps
 from fermat_jax._proof.curves.sandwich import inscribed
 from fermat_jax._subdivision.frontier import Frontier
 from fermat_jax._subdivision.history import Fate, History, Recorder
-from fermat_jax._subdivision.tiles import evaluate, tabulate
+from fermat_jax._subdivision.leaves import Leaves
+from fermat_jax._subdivision.tiles import tabulate
 
 MAX_BOXES = 4_000_000
 # Boxes evaluated for each eps of the curve's length. Rounded curves take 7 to 10.
@@ -35,31 +37,31 @@ def finest_by_subdivision(sandwich: Sandwich) -> float:
 def by_subdivision(plans: list[CurvePlan], history: bool) -> tuple[list[Enclosure], History | None]:
     """Each curve between the polygons that the leaves give, and the subdivision if it is wanted."""
     frame = plans[0].level.frame
-    foci = frame.points[None]
-    table = tabulate(foci, foci, box_weights(frame)[None])
+    table = tabulate(exact_foci(frame.points[None], box_weights(frame)[None]))
     curves = [_Curve(plan) for plan in plans]
-    frontier = Frontier.planted(np.zeros(1, int), _root(plans))
+    frontier = Frontier.planted(table, np.zeros(1, int), _root(plans), history)
     live = np.ones((len(curves), 1), bool)  # Whether each curve may meet each box
     recorder, resting = Recorder(2, history), np.empty(0, int)
 
     for step in count():
-        slopes = evaluate(steepness, table, frontier.owner, frontier.boxes)
+        slopes, boxes = np.asarray(frontier.bound(steepness)), frontier.boxes()
         wide = np.zeros(len(frontier), bool)
         for curve, mask in zip(curves, live, strict=True):
             if len(rows := np.flatnonzero(mask)):
-                mask[rows], needed = curve.examine(frontier.boxes[rows], slopes[rows])
+                mask[rows], needed = curve.examine(boxes[rows], slopes[rows])
                 wide[rows] |= needed
         for curve, mask in zip(curves, live, strict=True):
-            curve.cover(frontier.boxes[mask & ~wide])
+            curve.cover(boxes[mask & ~wide])
         kept = live.any(axis=0)
-        recorder.frontier(step, frontier, np.where(kept, Fate.KEPT, Fate.EXCLUDED))
+        recorder.leaves(step, frontier.leaves, np.where(kept, Fate.KEPT, Fate.EXCLUDED))
         if not wide.any():
             break
-        resting = np.r_[resting, frontier.nodes[kept & ~wide]]
-        frontier, pieces = frontier[wide].split()
+        if frontier.leaves is not None:
+            resting = np.r_[resting, frontier.leaves.nodes[kept & ~wide]]
+        frontier = frontier[wide].split()
         live = np.repeat(live[:, wide], 4, axis=1)
-        if history:
-            resting = _record_pieces(recorder, step, pieces, resting)
+        if frontier.pieces is not None:
+            resting = _record_pieces(recorder, step, frontier.pieces, resting)
 
     records = recorder.histories(np.zeros((1, 2)), np.eye(2)[None], np.r_[frame.length_exponent])
     return [curve.enclosure() for curve in curves], records[0] if history else None
@@ -119,11 +121,11 @@ def _root(plans: list[CurvePlan]) -> Interval:
 
 
 def _record_pieces(
-    recorder: Recorder, step: int, pieces: Frontier, resting: np.ndarray
+    recorder: Recorder, step: int, pieces: Leaves, resting: np.ndarray
 ) -> np.ndarray:
     """Record the boxes cut for smoothness, and return the leaves that a curve may now rest in."""
     whole = np.isin(resting, pieces.forest.leaves())
     halved = pieces.forest.children(resting[~whole])
     fates = np.where(np.isin(pieces.nodes, halved), Fate.KEPT, Fate.SMOOTHED)
-    recorder.frontier(step, pieces, fates)
+    recorder.leaves(step, pieces, fates)
     return np.r_[resting[whole], halved]

@@ -1,134 +1,132 @@
-"""What the three methods share: instances in their frames, and the record of what is proven."""
+"""What the three methods share: instances on a device, their tolerances, and who is still open."""
 
-from collections.abc import Callable
-from typing import Any
-
+import jax
 import numpy as np
 
-from fermat_jax._arithmetic.interval import Interval, ends, outward
+from fermat_jax._arithmetic.axes import Flags, Indices, Numbers, Places, Rows
+from fermat_jax._arithmetic.interval import Interval
+from fermat_jax._batching.capacity import pad
 from fermat_jax._outcome.outcome import Outcome
 from fermat_jax._outcome.status import Status
-from fermat_jax._proof.boxes import soft_functions, verdicts
-from fermat_jax._proof.boxes.focus_test import surplus
-from fermat_jax._proof.boxes.predicates import Pivot
+from fermat_jax._outcome.tolerance import default_eps
+from fermat_jax._proof.boxes import soft_functions
+from fermat_jax._proof.boxes.frame import Frame
+from fermat_jax._proof.boxes.location import Location
+from fermat_jax._proof.boxes.rounds import Findings
+from fermat_jax._proof.foci import ValidFoci
+from fermat_jax._proof.verdict import within
+from fermat_jax._subdivision import tiles
 from fermat_jax._subdivision.history import History, Recorder
-from fermat_jax._subdivision.orientation import choose_frame
-from fermat_jax._subdivision.tiles import evaluate, reweighted, tabulate
 
 
 class Batch:
     """Instances that are not collinear, and whose foci have finite differences.
 
-    Absent foci must sit on a present one. A method narrows `enclosure` until it has ended every
-    instance, and `outcome` is true at every moment.
+    Absent foci must sit on a present one. A method runs rounds and hands their findings to
+    `location` until it has ended every instance. Nothing here makes a claim.
     """
 
     def __init__(
-        self, points: np.ndarray, weights: np.ndarray, eps: np.ndarray, pca: bool, history: bool
+        self,
+        foci: ValidFoci,
+        frame: Frame,
+        outcome: Outcome,
+        history: bool = False,
+        devices: "tiles.Devices | None" = None,
     ) -> None:
-        n, _, d = points.shape
-        self.points = points
-        self._weight_exponent = np.frexp(weights.max(1))[1]
-        scaled = np.ldexp(weights, -self._weight_exponent[:, None])
-        self.weights = np.where(weights > 0, np.maximum(scaled, soft_functions.LIGHTEST), 0)
-        self.frame = choose_frame(points, self.weights, pca)
-        self.foci = self.frame.enclose(points)
-        self.table = tabulate(self.foci.lo, self.foci.hi, self.weights)
-        self.outcome = Outcome.unknown(eps, d)
+        n, _, d = foci.points.shape
+        self.location, self.frame, self.outcome = Location(foci, frame), frame, outcome
+        self.table = tiles.tabulate(self.location.foci, devices)
         self.recorder = Recorder(d, history)
         self.open = np.ones(n, bool)
-        self.degenerate = np.zeros(n, bool)
-        """Ended because float64 cannot settle it."""
-        self.enclosure = ends(np.full((n, d), -np.inf), np.full((n, d), np.inf))
-        """In the frame, a box that is proven to hold the minimiser."""
-        self._tested = np.zeros(weights.shape, bool)
-        # INITIAL-BOX: the minimiser lies in the convex hull of the foci.
-        self.narrow(np.arange(n), ends(self.foci.lo.min(1), self.foci.hi.max(1)))
+        self.by_default = np.isnan(outcome.eps)
+        """Whether eps is the default, which is known only as well as the answer is."""
+        self.eps = np.nan_to_num(np.ldexp(outcome.eps, -frame.exponent), posinf=np.inf)
+        """In the frame."""
+        self._measured = np.zeros(n, bool)  # whether the default was taken at the final point
+        self._tested: set[tuple[int, int]] = set()
+        # Well above what leaving the frame adds to the error of a point near its origin.
+        self._rounding = np.ldexp(abs(frame.origin).max(1) + 2.0**-1020, -frame.exponent - 48)
 
-    def narrow(self, rows: np.ndarray, boxes: Interval) -> None:
-        """Take note that these boxes hold the minimisers, and end those that now satisfy Cε."""
-        np.maximum.at(self.enclosure.lo, rows, boxes.lo)
-        np.minimum.at(self.enclosure.hi, rows, boxes.hi)
-        rows = np.unique(rows)
-        self.outcome.learn(
-            rows, verdicts.of_enclosures(self.frame.select(rows), self.enclosure[rows])
-        )
-        self.open &= ~self.outcome.certified
+    def __len__(self) -> int:
+        return len(self.open)
 
-    def end(self, rows: np.ndarray, status: Status) -> None:
-        """End those of `rows` that are still open."""
-        rows = rows[self.open[rows]]
-        self.outcome.stop[rows] = status
+    def padded(self, arrays: tiles.Arrays, fill: int = 0) -> tiles.Arrays:
+        """With a row for each of the table's."""
+        return jax.tree.map(lambda array: pad(array, self.table.shape[:1], fill), arrays)
+
+    def download(self, arrays: tiles.Arrays) -> tiles.Arrays:
+        """The rows of these instances, in the order in which NumPy reduces a short axis quickly."""
+        return jax.tree.map(lambda a: np.asfortranarray(a[: len(self)]), tiles.download(arrays))
+
+    def end(self, rows: Rows | Flags, status: Status) -> None:
+        """End those of `rows` that are still open. The status counts only if they miss eps."""
+        self.outcome.stop[rows] = np.where(self.open[rows], status, self.outcome.stop[rows])
         self.open[rows] = False
 
-    def give_up(self, rows: np.ndarray) -> None:
-        """Leave those of `rows` that are still open to higher precision."""
-        self.degenerate[rows] |= self.open[rows]
+    def give_up(self, rows: Rows | Flags) -> None:
+        """Leave those of `rows` that are still open to higher precision, unless they meet eps."""
         self.end(rows, Status.PRECISION_LIMIT)
 
-    def evaluate(self, function: Callable[..., Any], owner: np.ndarray, boxes: Interval) -> Any:
-        return evaluate(function, self.table, owner, boxes)
+    def learn(self, findings: Findings) -> tuple[Flags, Rows]:
+        """Returns who passed a Newton test, and whose focus is too near optimal for float64."""
+        passed, focus = self.location.learn(findings), np.asarray(findings.focus)
+        doubts = [(row, focus[row]) for row in np.flatnonzero(findings.in_doubt).tolist()]
+        rows = np.array([row for row, index in doubts if (row, index) not in self._tested], int)
+        self._tested.update(doubts)
+        if len(rows):
+            rows = rows[self.location.test_foci(rows, focus[rows])]
+        self.give_up(self.location.focus >= 0)
+        return passed, rows
 
-    def count(self, owner: np.ndarray) -> None:
-        """Charge a box to each of these instances."""
-        self.outcome.boxes += np.bincount(owner, minlength=len(self.open))
+    def take_default(self, rows: Rows, places: Places) -> None:
+        """Take the default eps as if these points in the frame were the answers."""
+        if len(rows):
+            frame = self.frame.select(rows)
+            offsets = np.ldexp((frame.axes @ places[..., None])[..., 0], frame.exponent[:, None])
+            self._take_default_at(rows, frame.origin + offsets)
 
-    def close_round(self, rows: np.ndarray) -> None:
-        self.outcome.rounds[rows] += 1
-        self.recorder.errors(rows, self.outcome.error[rows])
+    def _take_default_at(self, rows: Rows, answers: Places) -> None:
+        foci = self.location.given if len(rows) == len(self) else self.location.given.select(rows)
+        self.outcome.eps[rows] = eps = default_eps(foci.points, foci.weights, answers)
+        self.eps[rows] = np.ldexp(eps, -self.frame.exponent[rows])
 
-    def dominant(self, rows: np.ndarray, near: np.ndarray) -> np.ndarray:
-        """The focus that bends φ most at each of the points `near`: that of the greatest wᵢ/rᵢ."""
-        offsets = self.foci.lo[rows] - near[:, None]
-        squares = np.einsum("nkj,nkj->nk", offsets, offsets)
-        return (self.weights[rows] / np.sqrt(squares + np.finfo(float).tiny)).argmax(1)
+    def end_within_eps(self) -> None:
+        """Cε. The proven error is worked out only where an estimate of it leaves a doubt."""
+        known = self.location.enclosure
+        radius = radii(known)
+        if not len(rows := np.flatnonzero(self.open & (radius <= self.eps))):
+            return
+        lo, hi = known.lo[rows], known.hi[rows]
+        margin = self._rounding[rows] + 2.0**-44 * (abs(lo) + abs(hi)).sum(1) + 2.0**-470
+        close = radius[rows] + margin <= self.eps[rows]
+        if len(doubt := rows[~close | self.by_default[rows]]):
+            verdict = self.location.verdict(doubt)
+            if (default := self.by_default[doubt]).any():
+                self._take_default_at(doubt[default], verdict.point[default])
+            met = within(verdict.error, self.outcome.eps[doubt])
+            close[np.isin(rows, doubt)], self._measured[doubt] = met, met
+        self.give_up(rows[close])
 
-    def copies(self, rows: np.ndarray, focus: np.ndarray) -> np.ndarray:
-        """(n, k): which foci are at exactly the place of `focus`."""
-        coordinates = self.points[rows].transpose(2, 0, 1)
-        place = self.points[rows, focus].T
-        return np.logical_and.reduce(
-            [c == x[:, None] for c, x in zip(coordinates, place, strict=True)]
-        )
+    def close_round(self, searched: Flags, boxes: Indices | Flags) -> None:
+        self.outcome.rounds += searched
+        self.outcome.boxes += boxes
+        if self.recorder.enabled:
+            rows = np.flatnonzero(searched)
+            self.recorder.errors(rows, self.location.verdict(rows).error)
 
-    def set_apart(
-        self, rows: np.ndarray, focus: np.ndarray
-    ) -> tuple[soft_functions.IntervalFoci, Pivot]:
-        """A table without the foci at these places, and those foci as a pivot for each row."""
-        others = self.weights.copy()
-        others[rows] *= ~self.copies(rows, focus)
-        held = self.weights[rows] - others[rows]
-        weight = outward(held.sum(1), held.sum(1), np.count_nonzero(held, axis=1).max())
-        return reweighted(self.table, others), Pivot(self.foci[rows, focus], weight)
-
-    def test_foci(self, rows: np.ndarray, focus: np.ndarray) -> np.ndarray:
-        """End the instances whose answer is this focus. Return those where rounding cannot tell.
-
-        No focus is tested twice.
-        """
-        fresh = np.flatnonzero(~self._tested[rows, focus])
-        fresh = fresh[np.argsort(rows[fresh])]
-        rows, focus = rows[fresh], focus[fresh]
-        if not len(rows):
-            return rows
-        copies = self.copies(rows, focus) & (self.weights[rows] > 0)
-        self._tested[rows] |= copies
-        margin = surplus(self.points[rows], self.weights[rows], focus)
-        won = margin.lo >= 0
-        solved, focus = rows[won], focus[won]
-        self.narrow(solved, self.foci[solved, focus])
-        self.outcome.learn(
-            solved, verdicts.of_foci(self.points[solved], self.weights[solved], focus)
-        )
-        self.open[solved] = False
-        return rows[~won & (margin.hi >= 0)]
-
-    def bound_values(self) -> None:
-        """The Fermat radius is a value of φ on the enclosure."""
-        value = self.evaluate(soft_functions.value, np.arange(len(self.open)), self.enclosure)
-        exponent = self.frame.exponent + self._weight_exponent
-        values = verdicts.of_values(value, exponent, self.points.shape[2])
-        self.outcome.verdict = self.outcome.verdict.best(values)
+    def finish(self) -> None:
+        """Put all that is proven into the outcome."""
+        everyone, outcome = np.arange(len(self)), self.outcome
+        values = tiles.evaluate(soft_functions.value, self.table, everyone, self.location.enclosure)
+        outcome.learn(everyone, self.location.final_verdict(values))
+        if len(rows := np.flatnonzero(self.by_default & ~self._measured)):
+            self._take_default_at(rows, outcome.point[rows])
 
     def histories(self) -> list[History]:
         return self.recorder.histories(self.frame.origin, self.frame.axes, self.frame.exponent)
+
+
+def radii(boxes: Interval) -> Numbers:
+    """An estimate for each of (n, d) boxes."""
+    return np.sqrt(np.square(boxes.hi - boxes.lo).sum(1)) / 2

@@ -1,5 +1,6 @@
 """What a subdivision did, box by box, for drawing and for study."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -9,7 +10,7 @@ from fermat_jax._arithmetic.interval import Interval, ends
 from fermat_jax._display.boxes import history_columns, history_view
 from fermat_jax._display.result import Columns, Displayed
 from fermat_jax._display.view import View
-from fermat_jax._subdivision.frontier import Frontier
+from fermat_jax._subdivision.leaves import Leaves
 
 
 class Fate(IntEnum):
@@ -67,15 +68,15 @@ class Recorder:
     """Collects the rounds of a batch. One that is switched off keeps nothing."""
 
     def __init__(self, dimension: int, enabled: bool) -> None:
-        self._enabled = enabled
+        self.enabled = enabled
         none, nowhere = np.empty(0, int), np.empty((0, dimension))
         self._boxes = [(none, none, none, none, nowhere, nowhere)]
         self._iterates = [(none, nowhere)]
         self._errors = [(none, np.empty(0))]
 
-    def frontier(self, round: int, frontier: Frontier, fate: np.ndarray | Fate) -> None:
-        if self._enabled:
-            self.boxes(round, frontier.owner, frontier.boxes, fate, frontier.level)
+    def leaves(self, round: int, leaves: Leaves | None, fate: np.ndarray | Fate) -> None:
+        if leaves is not None:
+            self.boxes(round, leaves.owner, leaves.boxes, fate, leaves.level)
 
     def boxes(
         self,
@@ -85,17 +86,17 @@ class Recorder:
         fate: np.ndarray | Fate,
         level: np.ndarray | int = 0,
     ) -> None:
-        if self._enabled:
+        if self.enabled:
             owner, rounds, fates, levels = np.broadcast_arrays(owner, round, fate, level)
             self._boxes.append((owner, rounds, fates, levels, boxes.lo, boxes.hi))
 
     def iterates(self, owner: np.ndarray, points: np.ndarray) -> None:
         """Points in the frame."""
-        if self._enabled:
+        if self.enabled:
             self._iterates.append((owner, points))
 
     def errors(self, owner: np.ndarray, errors: np.ndarray) -> None:
-        if self._enabled:
+        if self.enabled:
             self._errors.append((owner, errors))
 
     def histories(
@@ -115,7 +116,7 @@ class Recorder:
         ]
 
 
-def _by_owner(log: list, n: int) -> list[tuple[np.ndarray, ...]]:
+def _by_owner(log: Sequence[tuple[np.ndarray, ...]], n: int) -> list[tuple[np.ndarray, ...]]:
     """Entries of (owner, *columns), regrouped as the columns of each instance."""
     owner, *columns = map(np.concatenate, zip(*log, strict=True))
     order = np.argsort(owner, kind="stable")

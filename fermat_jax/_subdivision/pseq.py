@@ -1,94 +1,105 @@
 """P-SEQ, the paper's Algorithm 3: Weiszfeld's iterates, each tried with the Newton test."""
 
+from typing import Annotated, NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from fermat_jax._arithmetic.interval import Interval, ends
-from fermat_jax._arithmetic.sums import together
+from fermat_jax._arithmetic.interval import Interval
 from fermat_jax._outcome.status import Status
-from fermat_jax._proof.boxes.predicates import newton_includes
-from fermat_jax._proof.boxes.soft_functions import IntervalFoci
+from fermat_jax._proof.boxes.loops import chosen_rows
+from fermat_jax._proof.boxes.rounds import Each, Findings, around, examine
+from fermat_jax._proof.boxes.soft_functions import BlurredFoci, Foci, root
+from fermat_jax._proof.boxes.table import FociTable
+from fermat_jax._subdivision import tiles
 from fermat_jax._subdivision.batch import Batch
 from fermat_jax._subdivision.history import Fate
-from fermat_jax._subdivision.tiles import evaluate
 
 # Weiszfeld's rate is about 1 − 1/condition, so the most steps serve a condition number of 2·10⁴.
 _STEPS = (2**12, 2**19)
 _WORK = 2**30  # Between those limits, this many steps times foci.
 _PATIENCE = 16  # A round takes 1/_PATIENCE of the steps so far, so that tests stay few.
+_DEFAULT_ROUNDS = (0, 8, *range(32, 512, 32))  # in which the default eps is taken at the iterate
+
+
+class Iterates(NamedTuple):
+    """The state of P-SEQ, which stays on the device."""
+
+    point: Annotated[Array, "n d"]
+    width: Each
+    tested: Each  # the focus that was tested last
 
 
 def point_sequence(batch: Batch, max_rounds: int | None, box: Interval | None) -> None:
     """End every instance, starting from the centre of mass, or the nearest point of `box`."""
-    point = (batch.weights[:, None] @ batch.foci.lo)[:, 0] / batch.weights.sum(1, keepdims=True)
+    location, n = batch.location, len(batch)
+    weights, known = location.weights, location.enclosure
+    point = (weights[:, None] @ location.centres)[:, 0] / weights.sum(1, keepdims=True)
     if box is not None:
-        point = np.clip(np.clip(point, box.lo, box.hi), batch.enclosure.lo, batch.enclosure.hi)
-    # No focus is farther than √d from the frame's origin, so a wider box would always hold one.
-    widest = np.minimum(np.ldexp(batch.outcome.eps, -batch.frame.exponent), 1)
-    width = widest.copy()
-    budget = np.clip(_WORK // batch.weights.shape[1], *_STEPS)
+        point = np.clip(np.clip(point, box.lo, box.hi), known.lo, known.hi)
+    start = batch.padded([point, np.ones(n), np.full(n, -1, np.int32)])
+    state = Iterates(*tiles.place(start, tiles.devices_of(batch.table)))  # type: ignore[arg-type]
+    budget = np.clip(_WORK // weights.shape[1], *_STEPS)
+    batch.end_within_eps()
     round = steps = 0
-    while len(rows := np.flatnonzero(batch.open)) and round != max_rounds and steps < budget:
-        boxes = _around(point[rows], width[rows])
-        passed, images = batch.evaluate(newton_includes, rows, boxes)
-        batch.count(rows)
-        batch.narrow(rows[passed], images[passed])
-        focus = batch.dominant(rows, point[rows])
-        # The iterates approach a focus on the boundary of optimality, but no Newton test can pass.
-        batch.give_up(batch.test_foci(rows, focus))
-        batch.recorder.iterates(rows, point[rows])
-        batch.recorder.boxes(round, rows, boxes, np.where(passed, Fate.NEWTON, Fate.KEPT))
-        batch.close_round(rows)
-
-        rows, focus = rows[batch.open[rows]], focus[batch.open[rows]]
-        width[rows] = _next_width(batch, rows, point[rows], width[rows], widest[rows], focus)
-        stride = max(1, steps // _PATIENCE)
-        strides = np.full(len(rows), stride)
-        point[rows] = evaluate(_weiszfeld, batch.table, rows, point[rows], strides, tile=1)
+    while batch.open.any() and round != max_rounds and steps < budget:
+        searched, stride = batch.open.copy(), max(1, steps // _PATIENCE)
+        if round in _DEFAULT_ROUNDS and len(rows := np.flatnonzero(searched & batch.by_default)):
+            batch.take_default(rows, np.asarray(batch.download(state.point))[rows])
+        # No focus is farther than √d from the frame's origin, so a wider box would always hold one.
+        widest = np.minimum(batch.eps, 1)
+        orders = tiles.upload(batch.padded(np.stack([stride * searched, widest], 1)), batch.table)
+        before, (state, findings) = state, tiles.launch(advance, batch.table, state, orders)
+        passed, in_doubt = batch.learn(batch.download(findings))
+        batch.end_within_eps()
+        # The iterates approach a focus that is all but optimal, and no Newton test can pass.
+        batch.give_up(in_doubt)
+        if batch.recorder.enabled:
+            rows, (point, width, _) = np.flatnonzero(searched), batch.download(before)
+            boxes = around(point[rows], np.minimum(width, widest)[rows])
+            batch.recorder.iterates(rows, np.asarray(point)[rows])
+            batch.recorder.boxes(round, rows, boxes, np.where(passed[rows], Fate.NEWTON, Fate.KEPT))
+        # The test of B/10 counts only if its result is used.
+        batch.close_round(searched, searched.astype(int) + batch.open)
         round, steps = round + 1, steps + stride
-    if round == max_rounds:
-        batch.end(rows, Status.ROUND_LIMIT)
-    batch.give_up(rows)
+    batch.end(batch.open, Status.ROUND_LIMIT if round == max_rounds else Status.PRECISION_LIMIT)
 
 
-def _around(point: np.ndarray, width: np.ndarray) -> Interval:
-    return ends(point - width[:, None] / 2, point + width[:, None] / 2)
-
-
-def _next_width(
-    batch: Batch,
-    rows: np.ndarray,
-    point: np.ndarray,
-    width: np.ndarray,
-    widest: np.ndarray,
-    focus: np.ndarray,
-) -> np.ndarray:
-    """Lines 5 and 6: grow if B/10 is proven to miss the answer, and otherwise shrink."""
-    tenth = _around(point, width / 10)
-    missed = tenth.misses(batch.evaluate(newton_includes, rows, tenth)[1]).any(1)
-    batch.count(rows)
-    width = np.where(missed, np.minimum(widest, width * 10), width / 10)
+def advance(
+    table: FociTable[BlurredFoci], state: Iterates, orders: Annotated[Array, "n 2"]
+) -> tuple[Iterates, Findings]:
+    """One round. `orders` has each instance's steps, zero if it has ended, and its widest box."""
+    steps, widest = orders[:, 0].astype(jnp.int32), orders[:, 1]
+    chosen, width = steps > 0, jnp.minimum(state.width, widest)
+    findings, missed, distance = examine(table, chosen, state.point, width, state.tested)
+    # Lines 5 and 6: grow if B/10 is proven to miss the answer, and otherwise shrink.
+    width = jnp.where(missed, width * 10, width / 10)
     # At the level of rounding nothing is ever proven to miss, and the paper's width would stay.
-    scale = abs(point).max(1) + abs(batch.foci.lo[rows, focus] - point).max(1)
-    return np.where(width < 2.0**-50 * scale, widest, width)
+    width = jnp.where(width < 2.0**-50 * (abs(state.point).max(1) + distance), widest, width)
+
+    def walk(row: Array) -> Array:
+        foci = table.row(row)
+        return lax.fori_loop(0, steps.max(), lambda _, x: _weiszfeld(foci, x), state.point[row])
+
+    # Stragglers take thousands of steps a round, and so would the padding of their tile.
+    tile = max(1, min(table.layout.boxes_per_tile(), len(chosen)) // 32)
+    return Iterates(chosen_rows(walk, chosen, tile), width, findings.focus), findings
 
 
-def _weiszfeld(foci: IntervalFoci, start: Array, steps: Array) -> Array:
-    """An estimate: the iterate after `steps` steps.
+def _weiszfeld(foci: Foci, point: Annotated[Array, "d"]) -> Annotated[Array, "d"]:
+    """An estimate: the next iterate.
 
     At a focus the paper's Eq. (1) can go uphill. Vardi and Zhang's step, taken here, shortens it
     by the ratio of that focus's weight to the others' pull.
     """
 
-    def step(_: Array, point: Array) -> Array:
-        offsets = [coordinates - point[j] for j, coordinates in enumerate(foci.lo)]
-        square = sum(offset * offset for offset in offsets)
-        shares = jnp.where(square > 0, foci.weights / jnp.sqrt(square), 0)
-        held = jnp.where(square > 0, 0, foci.weights)
-        held, total, *pulls = together(([held, shares, *(shares * o for o in offsets)], []))[0]
-        force = jnp.stack(pulls)
-        length = jnp.sqrt(sum(pull * pull for pull in pulls))
-        return point + jnp.where(length > held, (1 - held / length) / total, 0) * force
+    def terms(piece: BlurredFoci) -> list[Array]:
+        offsets = [centre - point[j] for j, centre in enumerate(piece.centre)]
+        square = jnp.asarray(sum(offset * offset for offset in offsets))
+        shares = jnp.where(square > 0, piece.weights / root(square), 0)
+        return [jnp.where(square > 0, 0, piece.weights), shares, *(shares * o for o in offsets)]
 
-    return lax.fori_loop(0, steps, step, start)
+    held, total, *pulls = foci.sums(terms)
+    length = jnp.sqrt(sum(pull * pull for pull in pulls))
+    return point + jnp.where(length > held, (1 - held / length) / total, 0) * jnp.stack(pulls)

@@ -1,180 +1,225 @@
 """SUB and E-SUB, the paper's Algorithms 1 and 2, taking the queue a level at a time.
 
-The invariant is that an instance's frontier covers its minimiser. A box leaves the frontier only
-when □C∇ excludes it, or when the whole frontier gives way to a box proven to hold the minimiser.
-A box given by the user proves nothing, so a search inside one is *on trial*: its frontier covers
-any minimiser in that box, and it reports nothing until a Newton or focus test succeeds.
+A box leaves the frontier only when □C∇ excludes it, or when the whole frontier gives way to a new
+root, of which `Location.begin` is told. The guarantee trusts this file for that much.
+
+A box given by the user proves nothing, so a search inside one is *on trial*: it reports nothing
+until a Newton or focus test succeeds.
 """
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
+from fermat_jax._arithmetic.axes import Flags, Indices, Rows
 from fermat_jax._arithmetic.interval import Interval, ends
 from fermat_jax._outcome.status import Status
-from fermat_jax._proof.boxes.predicates import doubled, gradient_excludes_beside, newton_includes
-from fermat_jax._proof.boxes.soft_functions import pull
-from fermat_jax._subdivision.batch import Batch
+from fermat_jax._proof.boxes.predicates import doubled, newton_includes
+from fermat_jax._proof.boxes.rounds import sift
+from fermat_jax._proof.boxes.soft_functions import BlurredFoci, pull
+from fermat_jax._subdivision import tiles
+from fermat_jax._subdivision.batch import Batch, radii
 from fermat_jax._subdivision.frontier import Frontier
 from fermat_jax._subdivision.history import Fate
-from fermat_jax._subdivision.orientation import unflattened, widened
-from fermat_jax._subdivision.tiles import evaluate
+from fermat_jax._subdivision.orientation import unflattened, valley_axes, widened
 
-_CROWD = 2**21  # The most tree nodes that a round of several instances together may leave.
-_FEW = 4  # Foci, besides one and its copies, that may be left when that one is tested.
+_CROWD = 2**19  # The most boxes that a round of several instances together may have.
 _DEEPEST = 1000  # Rounds; float64 has nothing left to offer by then.
+_VALLEY = 2**7  # Times 4^d: with more boxes in a round, the frame is called into question.
+_DEFAULT_STEP = 2.0**-16  # The default eps is taken anew whenever the hull has shrunk so much.
 
 
-@dataclass
+class _Refinement(NamedTuple):
+    """The next frontier, before it is made: SPLIT of `kept`, and SPLIT₂ of some new roots."""
+
+    kept: Frontier[BlurredFoci]
+    rows: Rows
+    roots: Interval
+
+    def halves(self) -> list["_Refinement"]:
+        """Itself, or two with about half of its instances each if it would be too crowded."""
+        fan = self.kept.families.fan
+        if (len(self.kept) + len(self.rows) * fan) * fan <= _CROWD:
+            return [self]
+        instances = np.union1d(self.kept.owner, self.rows)
+        if len(instances) == 1:
+            return [self]
+        old, new = (owner < np.median(instances) for owner in (self.kept.owner, self.rows))
+        sides = [(old, new), (~old, ~new)]
+        plans = [_Refinement(self.kept[a], self.rows[b], self.roots[b]) for a, b in sides]
+        return [half for plan in plans for half in plan.halves()]
+
+
 class Subdivision:
     """SUB on a batch, or with `newton` E-SUB."""
 
-    batch: Batch
-    newton: bool
-    max_rounds: int | None
-    max_boxes: int
-    _on_trial: np.ndarray = field(init=False)
-    _radius: np.ndarray = field(init=False)
+    def __init__(
+        self, batch: Batch, newton: bool, max_rounds: int | None, max_boxes: int, may_turn: bool
+    ) -> None:
+        self.batch, self.max_rounds, self.max_boxes = batch, max_rounds, max_boxes
+        self.may_turn = may_turn
+        self.turned, self.axes = np.zeros(len(batch), bool), batch.frame.axes.copy()
+        """The instances that were ended to start again along better axes, and those axes."""
+        self._newton = tiles.place(np.bool_(newton), tiles.devices_of(batch.table))
+        # For each instance: the middle of its frontier, and the sides of its boxes.
+        self._middle = np.zeros(batch.frame.origin.shape, order="F")
+        self._cell = np.ones_like(self._middle)
+        self._longest = np.full(len(batch), np.inf)  # The longest side of its last hull,
+        self._slow = np.zeros(len(batch), int)  # and for how many rounds that has hardly shrunk.
+        self._default_radius = radii(batch.location.enclosure)
 
     def run(self, box: Interval | None) -> None:
         """End every instance, starting from `box` in the frame if there is one."""
         batch = self.batch
-        whole = roots = batch.enclosure
+        batch.end_within_eps()
+        roots = batch.location.enclosure
         if box is not None:
-            roots = ends(np.maximum(whole.lo, box.lo), np.minimum(whole.hi, box.hi))
-            batch.end(np.flatnonzero((roots.lo > roots.hi).any(1)), Status.OUTSIDE_BOX)
-        self._on_trial = ((roots.lo != whole.lo) | (roots.hi != whole.hi)).any(1)
-        self._radius = np.full(len(batch.open), np.inf)
-        rows = np.flatnonzero(batch.open)
-        waiting = [(0, Frontier.planted(rows, unflattened(roots[rows])))]
+            roots = ends(np.maximum(roots.lo, box.lo), np.minimum(roots.hi, box.hi))
+            batch.end((roots.lo > roots.hi).any(1), Status.OUTSIDE_BOX)
+        self._end_spent()
+        if not len(rows := np.flatnonzero(batch.open)):
+            return
+        roots = unflattened(roots[rows])
+        self._begin(rows, roots, 1)
+        first = Frontier.planted(batch.table, rows, roots, batch.recorder.enabled)
+        waiting = [(0, plan) for plan in self._round(0, first).halves()]
         while waiting:
-            round, frontier = waiting.pop()
-            instances = frontier.instances
-            nodes = len(frontier.forest) + len(frontier) * frontier.forest.fan
-            if len(instances) > 1 and nodes > _CROWD:
-                first = frontier.owner < np.median(instances)
-                waiting += [(round, frontier[half].pruned()) for half in (first, ~first)]
-            elif round == self.max_rounds:
-                batch.end(instances, Status.ROUND_LIMIT)
-            elif round == _DEEPEST:
-                batch.give_up(instances)
-            elif len(instances):
-                waiting.append((round + 1, self._round(round, frontier)))
+            round, (kept, rows, roots) = waiting.pop()
+            if len(kept) or len(rows):
+                frontier = kept.split(rows, roots)
+                batch.recorder.leaves(round, frontier.pieces, Fate.SMOOTHED)
+                waiting += [(round + 1, plan) for plan in self._round(round + 1, frontier).halves()]
 
-    def _round(self, round: int, frontier: Frontier) -> Frontier:
-        batch, rows = self.batch, frontier.instances
-        focus = np.zeros(len(batch.open), int)
-        focus[rows] = batch.dominant(rows, frontier.hulls.mid)
-        survives = ~self._excluded(frontier, focus[rows])
-        kept = frontier[survives]
-        batch.end(np.setdiff1d(rows, kept.instances), Status.OUTSIDE_BOX)
-        sure = ~self._on_trial[kept.instances]
-        batch.narrow(kept.instances[sure], kept.hulls[sure])
+    def _begin(self, rows: Rows, roots: Interval, cuts: int) -> None:
+        self.batch.location.begin(rows, roots)
+        self._middle[rows], self._cell[rows] = roots.mid, (roots.hi - roots.lo) / cuts
 
-        fate = np.where(survives, Fate.KEPT, Fate.EXCLUDED)
-        # The instances that start a new tree, and the shape of their present boxes.
-        restart = np.zeros(len(batch.open), bool)
-        if self.newton:
-            passed = self._newton_step(kept, focus[kept.owner])
-            fate[np.flatnonzero(survives)[passed]] = Fate.NEWTON
-            restart[kept.owner[passed]] = True
-        self._test_foci(kept, focus[kept.instances])
-        restart[self._end_trials(kept)] = True
-        batch.recorder.frontier(round, frontier, fate)
-        batch.close_round(rows)
-        return self._refined(round, kept, restart)
-
-    def _excluded(self, frontier: Frontier, focus: np.ndarray) -> np.ndarray:
-        others, pivots = self.batch.set_apart(frontier.instances, focus)
-        pivots = jax.tree.map(lambda array: np.repeat(array, frontier.counts, axis=0), pivots)
-        self.batch.count(frontier.owner)
-        return evaluate(gradient_excludes_beside, others, frontier.owner, frontier.boxes, pivots)
-
-    def _newton_step(self, kept: Frontier, focus: np.ndarray) -> np.ndarray:
-        """Which boxes pass □CN. Each N(2B) of those holds the minimiser."""
-        batch, boxes = self.batch, doubled(kept.boxes)
-        # A box that holds a focus cannot pass, and in the early rounds most hold the dominant one.
-        passed = batch.open[kept.owner] & boxes.misses(batch.foci[kept.owner, focus]).any(1)
-        passed[passed] = self._include(kept.owner[passed], boxes[passed])
-        return passed
-
-    def _include(self, owner: np.ndarray, boxes: Interval) -> np.ndarray:
-        passed, images = self.batch.evaluate(newton_includes, owner, boxes)
-        self._on_trial[owner[passed]] = False
-        self.batch.narrow(owner[passed], images[passed])
-        return passed
-
-    def _test_foci(self, kept: Frontier, focus: np.ndarray) -> None:
-        """Section 3.2: test a focus only when all but a few are excluded, for O(kd) in all."""
-        batch, rows, hulls = self.batch, kept.instances, kept.hulls
-        near = ~hulls.misses(batch.foci[rows, focus]).any(1)
-        rows, focus, hulls = rows[near], focus[near], hulls[near]
-        left = ~hulls[:, None].misses(batch.foci[rows]).any(2) & (batch.weights[rows] > 0)
-        few = (left & ~batch.copies(rows, focus)).sum(1) <= _FEW
-        batch.test_foci(rows[few], focus[few])
-
-    def _end_trials(self, kept: Frontier) -> np.ndarray:
-        """Prove what a search on trial has found. Return those that must start afresh instead."""
+    def _end_spent(self) -> None:
         batch = self.batch
-        trial = self._on_trial[kept.instances] & batch.open[kept.instances]
-        if not trial.any():
-            return np.empty(0, int)
-        rows, hulls = kept.instances[trial], kept.hulls[trial]
-        done = batch.frame.select(rows).restore(hulls)[1] <= batch.outcome.eps[rows]
-        rows, hulls = rows[done], hulls[done]
-        eps = np.ldexp(batch.outcome.eps[rows], -batch.frame.exponent[rows])
-        self._include(rows, doubled(widened(hulls, eps[:, None] / 4)))
-        self._on_trial[rows] = False
+        if self.max_rounds is not None:
+            batch.end(batch.outcome.rounds >= self.max_rounds, Status.ROUND_LIMIT)
+        batch.give_up(batch.outcome.rounds >= _DEEPEST)
+
+    def _round(self, round: int, frontier: Frontier[BlurredFoci]) -> _Refinement:
+        batch, n = self.batch, len(self.batch)
+        first = frontier.first_families(n)
+        sent = tiles.upload(batch.padded((first, self._middle), -1), batch.table)
+        sifted = tiles.launch(sift, batch.table, frontier.families, *sent, self._newton)
+        hulls, findings = batch.download((sifted.hull, sifted.findings))
+        survives = np.asarray(frontier.select(sifted.kept))
+        kept = frontier[survives]
+        searched, counts = first >= 0, np.bincount(kept.owner, minlength=n)
+
+        batch.location.learn_hulls(searched, hulls)
+        restart = batch.learn(findings)[0]
+        batch.end(searched & (counts == 0), Status.OUTSIDE_BOX)
+        self._renew_defaults(searched, hulls)
+        restart[self._end_trials(searched & ~restart, hulls)] = True
+        batch.end_within_eps()
+        if batch.recorder.enabled:
+            fate = np.where(survives, Fate.KEPT, Fate.EXCLUDED)
+            fate[frontier.select(sifted.passed)] = Fate.NEWTON
+            batch.recorder.leaves(round, frontier.leaves, fate)
+        batch.close_round(searched, np.bincount(frontier.owner, minlength=n))
+        return self._planned(kept, counts, hulls, restart)
+
+    def _renew_defaults(self, searched: Flags, hulls: Interval) -> None:
+        """The default eps costs a pass over the foci on the host, so it is seldom taken."""
+        batch = self.batch
+        if not (due := searched & batch.open & batch.by_default).any():
+            return
+        known = batch.location.enclosure
+        boxes = _either(batch.location.covered, known, hulls)
+        rows = np.flatnonzero(due & (radii(boxes) <= _DEFAULT_STEP * self._default_radius))
+        batch.take_default(rows, boxes[rows].mid)
+        self._default_radius[rows] = radii(boxes[rows])
+
+    def _end_trials(self, searched: Flags, hulls: Interval) -> Rows:
+        """Prove what a search on trial has found. Return those that are to start from a proof."""
+        batch = self.batch
+        if not len(rows := np.flatnonzero(searched & batch.open & ~batch.location.covered)):
+            return rows
+        rows = rows[radii(hulls[rows]) <= batch.eps[rows]]
+        if len(rows):
+            boxes = doubled(widened(hulls[rows], batch.eps[rows, None] / 4))
+            passed, images = tiles.evaluate(newton_includes, batch.table, rows, boxes)
+            batch.location.learn_tests(rows, np.asarray(passed), images)
         return rows
 
-    def _refined(self, round: int, kept: Frontier, restart: np.ndarray) -> Frontier:
-        """The next frontier: SPLIT of the kept boxes, or SPLIT₂ of a new root."""
-        batch, rows, hulls = self.batch, kept.instances, kept.hulls
-        cells = kept.boxes[kept.starts]
-        cells = cells.hi - cells.lo
-        batch.give_up(self._stalled(kept, ~restart[rows]))
-
-        # A Newton box can be far flatter than the boxes before it, and would reach the level of
-        # rounding on one axis long before the others.
-        proven = batch.enclosure[rows]
-        shrink = ((proven.hi - proven.lo) / cells).max(1, keepdims=True)
-        proven = unflattened(widened(proven, np.where(shrink <= 2, cells * shrink / 4, 0)))
-        fresh = restart[rows, None]
-        roots = ends(np.where(fresh, proven.lo, hulls.lo), np.where(fresh, proven.hi, hulls.hi))
+    def _planned(
+        self, kept: Frontier[BlurredFoci], counts: Indices, hulls: Interval, restart: Flags
+    ) -> _Refinement:
+        """`restart` marks the instances whose frontier gives way to their proven enclosure."""
+        batch, fan = self.batch, kept.families.fan
+        present, sides = counts > 0, hulls.hi - hulls.lo
+        batch.give_up(self._stalled(kept, counts, sides, present & ~restart))
         # Kept boxes that fill a block many times longer one way than another have the wrong
         # shape, as happens along a far outlier. That block, as a root, gives them a better one.
-        spans = (hulls.hi - hulls.lo) / cells
-        restart[rows] |= (spans.max(1) > 7.5 * spans.min(1)) & (2 * kept.counts > spans.prod(1))
+        spans = np.rint(sides / self._cell)
+        new = restart | ((spans.max(1) > 7.5 * spans.min(1)) & (2 * counts > spans.prod(1)))
+        upcoming = np.where(new, fan, counts) * fan * present
+        if self.may_turn:
+            self._turn(np.flatnonzero(batch.open & (upcoming > self._crowded(fan))), hulls)
+        batch.end(upcoming > self.max_boxes, Status.FRONTIER_FULL)
+        self._end_spent()
 
-        fan = kept.forest.fan
-        upcoming = np.where(restart[rows], fan, kept.counts) * fan
-        batch.end(rows[upcoming > self.max_boxes], Status.FRONTIER_FULL)
-        going = (batch.open & ~restart)[kept.owner]
-        children, pieces = (kept if going.all() else kept[going].pruned()).split()
-        batch.recorder.frontier(round, pieces, Fate.SMOOTHED)
-        new = restart[rows] & batch.open[rows]
-        return children.grafted(rows[new], roots[new]) if new.any() else children
+        going = present & batch.open
+        rows = np.flatnonzero(going & new)
+        roots = ends(hulls.lo[rows], hulls.hi[rows])
+        if restart[rows].any():
+            roots = _either(restart[rows], self._proven_roots(rows), roots)
+        np.copyto(self._middle, (hulls.lo + hulls.hi) / 2, where=going[:, None])
+        np.divide(self._cell, 2, out=self._cell, where=going[:, None])
+        if len(rows):
+            self._begin(rows, roots, 4)
+        return _Refinement(kept[(going & ~new)[kept.owner]], rows, roots)
 
-    def _stalled(self, kept: Frontier, eligible: np.ndarray) -> np.ndarray:
+    def _proven_roots(self, rows: Rows) -> Interval:
+        """A Newton box can be far flatter than the boxes before it, and would reach the level of
+        rounding on one axis long before the others. So it is widened."""
+        proven, cells = self.batch.location.enclosure[rows], self._cell[rows]
+        shrink = ((proven.hi - proven.lo) / cells).max(1, keepdims=True)
+        return unflattened(widened(proven, np.where(shrink <= 2, cells * shrink / 4, 0)))
+
+    def _crowded(self, fan: int) -> int:
+        return min(self.max_boxes, _VALLEY * fan**2)
+
+    def _turn(self, rows: Rows, hulls: Interval) -> None:
+        """End those of these instances that are in a valley which runs across the axes."""
+        if len(rows):
+            location = self.batch.location
+            across, axes = valley_axes(location.centres[rows], location.weights[rows], hulls[rows])
+            rows = rows[across]
+            self.turned[rows], self.axes[rows] = True, self.axes[rows] @ axes[across]
+            self.batch.end(rows, Status.FRONTIER_FULL)
+
+    def _stalled(
+        self, kept: Frontier[BlurredFoci], counts: Indices, sides: np.ndarray, eligible: Flags
+    ) -> Rows:
         """The instances in which splitting has stopped paying, because rounding blurs ∇φ.
 
-        Their hull no longer shrinks, and along its longest side most boxes enclose the gradient
-        nearly as tightly as their own middles do.
+        Their hull has not shrunk for two rounds, and along its longest side most boxes enclose the
+        gradient nearly as tightly as their own middles do.
         """
-        batch, rows, hulls = self.batch, kept.instances, kept.hulls
-        sides = hulls.hi - hulls.lo
-        slow = sides.max(1) > 0.75 * self._radius[rows]
-        self._radius[rows] = sides.max(1)
-        slow &= eligible & batch.open[rows] & (kept.counts > 2 * kept.forest.fan)
-        if not slow.any():
-            return rows[slow]
+        batch, present, longest = self.batch, counts > 0, sides.max(1)
+        slow = eligible & (longest > 0.75 * self._longest) & (counts > 2 * kept.families.fan)
+        np.copyto(self._slow, (self._slow + 1) * slow, where=present)
+        np.copyto(self._longest, longest, where=present)
+        if not len(rows := np.flatnonzero(slow & batch.open & (self._slow > 1))):
+            return rows
         samples = 5
-        spread = (np.arange(samples) + 0.5) / samples
-        picks = (kept.starts[slow, None] + kept.counts[slow, None] * spread).astype(int).ravel()
-        boxes, axis = kept.boxes[picks], np.repeat(sides[slow].argmax(1), samples)
+        starts = np.flatnonzero(np.diff(kept.owner, prepend=-1))
+        starts = starts[np.isin(kept.owner[starts], rows)]
+        rows, spread = kept.owner[starts], (np.arange(samples) + 0.5) / samples
+        picks = kept[(starts[:, None] + counts[rows, None] * spread).astype(int).ravel()]
+        boxes, axis = picks.boxes(), np.repeat(sides[rows].argmax(1), samples)
         wide, tight = (
-            batch.evaluate(pull, kept.owner[picks], box).gradient.width[np.arange(len(axis)), axis]
+            tiles.evaluate(pull, batch.table, picks.owner, box).gradient.width
             for box in (boxes, Interval(boxes.mid))
         )
-        return rows[slow][(wide <= 3 * tight).reshape(-1, samples).mean(1) > 0.5]
+        blurred = (wide <= 3 * tight)[np.arange(len(axis)), axis]
+        return rows[blurred.reshape(-1, samples).mean(1) > 0.5]
+
+
+def _either(first: Flags, a: Interval, b: Interval) -> Interval:
+    return ends(np.where(first[:, None], a.lo, b.lo), np.where(first[:, None], a.hi, b.hi))

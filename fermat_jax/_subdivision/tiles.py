@@ -1,99 +1,163 @@
-"""Evaluate a function of (foci, box) on any number of boxes, with few compilations."""
+"""Put a table of foci on its devices, and launch kernels on it, with few compilations.
+
+Everything that crosses between the host and a device goes through `place`, `upload` or `download`.
+"""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from fermat_jax._arithmetic.axes import Rows
 from fermat_jax._arithmetic.devices import proving_device
 from fermat_jax._arithmetic.interval import in_float64
+from fermat_jax._arithmetic.settings import compiler_options
+from fermat_jax._arithmetic.sums import BLOCK
 from fermat_jax._batching.capacity import capacity, pad
-from fermat_jax._proof.boxes.soft_functions import IntervalFoci
+from fermat_jax._proof.boxes.loops import Result, first_rows
+from fermat_jax._proof.boxes.table import FOCI_AXIS, Columns, FociTable, TableLayout
 
-_BUFFER = 2048  # Boxes sent to the device at a time.
-_TILE = 2**14  # Pairs of a box and a focus that are evaluated together.
-_TABLE = 2**13  # Foci in the smallest table.
+Arrays = TypeVar("Arrays")
+Devices: TypeAlias = "jax.Device | Mesh"
+"""One device, or a mesh along whose `FOCI_AXIS` the foci are spread."""
+
+_BUFFER = 2048  # Rows that `evaluate` sends at a time.
+_SMALLEST_TABLE = 2**13  # Foci
+_BULK = 2**16  # From this many foci on, a table is worth kernels compiled for its own width.
+
+
+class _Tiles(NamedTuple):
+    pairs: int
+    piece: int
+
+
+# The terms of a CPU's tile stay in its cache. A GPU needs millions of pairs to be busy.
+_CPU, _ACCELERATOR = _Tiles(2**14, 2**15), _Tiles(2**23, 2**20)
+# XLA spreads a loop over the cores. That pays for long pieces, and otherwise the host's threads
+# do it better.
+_LONG_PIECE = 2**14
+
+
+def layout_for(
+    platform: str, n: int, k: int, mesh: Mesh | None = None
+) -> tuple[TableLayout, int, int]:
+    """The layout of a table of n instances of k foci, and its padded numbers of both."""
+    tiles, devices = _CPU if platform == "cpu" else _ACCELERATOR, 1 if mesh is None else mesh.size
+    share = -(-k // devices)
+    width = capacity(share, 32, 4 if share <= 2 * BLOCK else 2)
+    if n * k >= _BULK:
+        step = 4 if share <= BLOCK else max(BLOCK, width // 16)
+        width = -(-share // step) * step
+    piece = width if width <= tiles.piece else min(tiles.piece, width & -width)
+    rows = capacity(n, capacity(_SMALLEST_TABLE // width), 4)
+    return TableLayout(tiles.pairs, piece, platform == "cpu", mesh), rows, width * devices
 
 
 @in_float64
-def tabulate(lo: np.ndarray, hi: np.ndarray, weights: np.ndarray) -> IntervalFoci:
-    """Put the foci of n instances on the proving device, padded to a capacity in both n and k.
+def tabulate(columns: Columns, devices: "Devices | None" = None) -> FociTable[Columns]:
+    """Pad (n, k) columns, and commit them to devices that may prove; by default, JAX's own.
 
-    `lo` and `hi` are `(n, k, d)`, and the same array for foci that are known exactly. The table is
-    committed to that device, so whatever `evaluate` computes from it runs there.
+    Padding is zero, or −1 in a column of integers. Those are no float's bits but a NaN's.
     """
-    n, k, d = lo.shape
-    width = capacity(k, 32)
-    rows = capacity(n, max(1, _TABLE // width), 4)
-    low, high = (pad(side.transpose(0, 2, 1), (rows, d, width)) for side in (lo, hi))
-    return jax.device_put(IntervalFoci(low, high, pad(weights, (rows, width))), proving_device())
+    devices = proving_device() if devices is None else devices
+    mesh = devices if isinstance(devices, Mesh) else None
+    n, k = jax.tree.leaves(columns)[0].shape
+    layout, *shape = layout_for(platform_of(devices), n, k, mesh)
+    padded = jax.tree.map(lambda a: pad(a, tuple(shape), -(a.dtype.kind == "i")), columns)
+    return FociTable(place(padded, devices, PartitionSpec(None, FOCI_AXIS)), layout)
+
+
+def devices_of(table: FociTable[Columns]) -> Devices:
+    return table.layout.mesh or jax.tree.leaves(table)[0].device
 
 
 @in_float64
-def reweighted(table: IntervalFoci, weights: np.ndarray) -> IntervalFoci:
-    """The same table with other weights."""
-    weights = pad(weights, table.weights.shape)
-    return table._replace(weights=jax.device_put(weights, table.weights.sharding))
+def place(arrays: Arrays, devices: Devices, spread: PartitionSpec | None = None) -> Arrays:
+    """A pytree of host arrays, to stay on the devices. Unless it is `spread`, each has it all."""
+    if not isinstance(devices, Mesh):
+        return jax.device_put(arrays, devices)
+    sharding = NamedSharding(devices, spread or PartitionSpec())
+
+    def placed(array: np.ndarray) -> Array:
+        return jax.make_array_from_callback(array.shape, sharding, np.asarray(array).__getitem__)
+
+    return jax.tree.map(placed, arrays)
 
 
-def boxes_per_tile(foci: int, tile: int = _TILE) -> int:
-    return min(max(1, tile // foci), _BUFFER)
+def upload(arrays: Arrays, table: FociTable[Columns]) -> Arrays:
+    """Host arrays for one launch. To a single device, the launch itself copies them far faster."""
+    return arrays if table.layout.mesh is None else place(arrays, table.layout.mesh)
+
+
+def download(arrays: Arrays) -> Arrays:
+    return jax.tree.map(np.asarray, arrays)
+
+
+def launch(kernel: Callable[..., Result], table: FociTable[Columns], *arguments: object) -> Result:
+    """`kernel(table, *arguments)`, for arguments that are placed or uploaded.
+
+    It is compiled once for each shape, so it must be the same object from call to call.
+    """
+    return compiled_for(kernel, platform_of(devices_of(table)), table.layout)(table, *arguments)
+
+
+@cache
+def compiled_for(
+    kernel: Callable[..., Result], platform: str, layout: TableLayout
+) -> Callable[..., Result]:
+    options = compiler_options(platform, parallel=layout.piece >= _LONG_PIECE)
+    if layout.mesh is None:
+        return jax.jit(kernel, compiler_options=options)
+    # Each device reads its own foci, and all of them repeat the little else there is to do.
+    on_each = jax.shard_map(
+        lambda table, arguments: kernel(table, *arguments),
+        mesh=layout.mesh,
+        in_specs=(PartitionSpec(None, FOCI_AXIS), PartitionSpec()),
+        out_specs=PartitionSpec(),
+        check_vma=False,
+    )
+    return jax.jit(lambda table, *arguments: on_each(table, arguments), compiler_options=options)
 
 
 @in_float64
 def evaluate(
-    function: Callable[..., Any],
-    table: IntervalFoci,
-    owner: np.ndarray,
-    *rows: Any,
-    tile: int = _TILE,
-) -> Any:
-    """`function(foci of owner[i], *(row[i] for row in rows))` for every i, as NumPy arrays.
+    function: Callable[..., Result], table: FociTable[Columns], owner: Rows, *arguments: object
+) -> Result:
+    """`function(foci of owner[i], *(argument[i] for argument in arguments))` for every i.
 
-    Rows and results may be pytrees, such as intervals. `function` is compiled once for each shape
-    of table, so it must be the same object from call to call. At most `tile` foci, or those of
-    one box, are gathered at a time.
+    Arguments and results are on the host, and may be pytrees, such as intervals.
     """
-    boxes = boxes_per_tile(table.weights.shape[1], tile)
+
+    def buffer(start: int, array: np.ndarray) -> np.ndarray:
+        return pad(array[start : start + _BUFFER], (_BUFFER,))
+
     results = []
     for start in range(0, max(len(owner), 1), _BUFFER):
-        count = min(len(owner) - start, _BUFFER)
-        buffers = jax.tree.map(partial(_buffer, start=start), (owner.astype(np.int32), rows))
-        results.append(_sweep(function, boxes, table, count, *buffers))
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(owner)], *results)
+        count = np.int32(min(len(owner) - start, _BUFFER))
+        buffers = jax.tree.map(partial(buffer, start), (owner.astype(np.int32), arguments))
+        sent = upload((count, *buffers), table)
+        results.append(launch(on_rows(function), table, *sent))
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(owner)], *download(results))
 
 
-def _buffer(array: np.ndarray, start: int) -> np.ndarray:
-    return pad(array[start : start + _BUFFER], (_BUFFER,))
+@cache
+def on_rows(function: Callable[..., Result]) -> Callable[..., Result]:
+    """The kernel of `evaluate`."""
+
+    def rows(
+        table: FociTable[Columns], count: Array, owner: Array, arguments: tuple[object]
+    ) -> Result:
+        def one(i: Array) -> Result:
+            return function(table.row(owner[i]), *jax.tree.map(lambda each: each[i], arguments))
+
+        return first_rows(one, count, len(owner), table.layout.boxes_per_tile())
+
+    return rows
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def _sweep(
-    function: Callable[..., Any],
-    boxes: int,
-    table: IntervalFoci,
-    count: int,
-    owner: Array,
-    rows: Any,
-) -> Any:
-    """Fill a buffer tile by tile. Padding beyond the last tile costs nothing."""
-
-    @jax.jit  # So that it is traced once, for both its shapes and its work.
-    def evaluated(table: IntervalFoci, owner: Array, rows: Any, start: Array) -> Any:
-        owner, rows = jax.tree.map(
-            lambda array: lax.dynamic_slice_in_dim(array, start, boxes), (owner, rows)
-        )
-        return jax.vmap(function)(jax.tree.map(lambda array: array[owner], table), *rows)
-
-    def step(index: Array, results: Any) -> Any:
-        start = jnp.asarray(index * boxes, jnp.int32)
-        put = partial(lax.dynamic_update_slice_in_dim, start_index=start, axis=0)
-        return jax.tree.map(put, results, evaluated(table, owner, rows, start))
-
-    shapes = evaluated.eval_shape(table, owner, rows, jnp.int32(0))
-    blank = jax.tree.map(lambda part: jnp.zeros((_BUFFER, *part.shape[1:]), part.dtype), shapes)
-    return lax.fori_loop(0, (count + boxes - 1) // boxes, step, blank)
+def platform_of(devices: Devices) -> str:
+    return (devices.devices.flat[0] if isinstance(devices, Mesh) else devices).platform

@@ -18,7 +18,7 @@ from fermat_jax._arithmetic.interval import Interval, ends
 _NONE = -1
 
 
-class _Families(NamedTuple):
+class _Nodes(NamedTuple):
     owner: np.ndarray  # (f,): the instance
     level: np.ndarray  # (f,): of the children
     cuts: np.ndarray  # (f, 3, d): the parent's lower end, middle and upper end
@@ -81,7 +81,7 @@ class Forest:
         nodes = np.concatenate(waves)
         boxes = self.boxes(nodes)
         self._append(
-            _Families(
+            _Nodes(
                 self.owner(nodes),
                 self.level(nodes) + 1,
                 np.stack([boxes.lo, boxes.mid, boxes.hi], axis=1),
@@ -100,7 +100,7 @@ class Forest:
             new = (place[old >> self.dimension] << self.dimension) | (old & (self.fan - 1))
             return np.where(old == _NONE, old, new)
 
-        families = _Families(*(array[kept] for array in self._families))
+        families = _Nodes(*(array[kept] for array in self._families))
         forest = Forest(self.dimension)
         forest._families = families._replace(
             across=renumbered(families.across),
@@ -128,9 +128,9 @@ class Forest:
         sides = np.where(upper, sibling, cousin), np.where(upper, cousin, sibling)
         return np.stack(sides, axis=-1).astype(np.int32)
 
-    def _roots(self, owner: np.ndarray, boxes: Interval) -> _Families:
+    def _roots(self, owner: np.ndarray, boxes: Interval) -> _Nodes:
         n = len(owner)
-        return _Families(
+        return _Nodes(
             owner.astype(np.int32),
             np.zeros(n, np.int32),
             np.stack([boxes.lo, boxes.hi, boxes.hi], axis=1),
@@ -138,5 +138,5 @@ class Forest:
             np.full((n, self.fan), _NONE, np.int32),
         )
 
-    def _append(self, families: _Families) -> None:
-        self._families = _Families(*map(np.concatenate, zip(self._families, families, strict=True)))
+    def _append(self, families: _Nodes) -> None:
+        self._families = _Nodes(*map(np.concatenate, zip(self._families, families, strict=True)))

@@ -9,43 +9,52 @@ from fermat_jax import soft
 from fermat_jax._arithmetic import devices
 from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._ellipse.level import Level
-from fermat_jax._proof.boxes import soft_functions
-from fermat_jax._proof.boxes.predicates import Pivot, gradient_excludes_beside, newton_includes
-from fermat_jax._proof.curves.boxes import steepness
+from fermat_jax._proof.boxes.families import Families, split
+from fermat_jax._proof.boxes.location import Location
+from fermat_jax._proof.boxes.rounds import sift
+from fermat_jax._proof.boxes.soft_functions import BlurredFoci, value
+from fermat_jax._proof.boxes.table import FociTable
 from fermat_jax._proof.curves.frame import LevelFrame
 from fermat_jax._proof.curves.rise import rises
+from fermat_jax._proof.foci import ValidFoci
 from fermat_jax._subdivision import pseq, tiles
+from fermat_jax._subdivision.orientation import choose_frame
 from fermat_jax.soft import Interval
 from tests.lowering import assert_lowers
 
 TRIANGLE = np.array([[0.0, 0], [4, 0], [0, 3]])
 
 
-def test_every_kernel_lowers_for_cuda_and_tpu():
-    def sweeps(plane, space, owner):
-        box, solid = (Interval(np.ones((len(owner), d))) for d in (2, 3))
-        calls = [
-            (gradient_excludes_beside, plane, box, Pivot(box, box[:, 0])),
-            (newton_includes, plane, box),
-            (newton_includes, space, solid),
-            (soft_functions.pull, plane, box),
-            (soft_functions.value, plane, box),
-            (steepness, plane, box),
-            (pseq._weiszfeld, plane, box.lo, owner),
-        ]
-        return [tiles._sweep(f, 4, table, owner[0], owner, rows) for f, table, *rows in calls]
+def table_of(points):
+    weights = np.ones((1, len(points)))
+    frame = choose_frame(points[None], weights, pca=True)
+    return tiles.tabulate(Location(ValidFoci.of(points[None], weights), frame).foci)
 
-    tables = [tiles.tabulate(a, a, np.ones((1, 3))) for a in (TRIANGLE[None], np.eye(3)[None])]
+
+@pytest.mark.parametrize(("d", "k"), [(2, 3), (3, 2**21)])
+def test_every_kernel_lowers_for_cuda_and_tpu(d, k):
+    """With an accelerator's tiles, and with the foci in several pieces."""
+    layout, n, width = tiles.layout_for("gpu", 1, k)
+    shaped = jax.ShapeDtypeStruct
+    column, bits = shaped((n, width), np.float64), shaped((n, width), np.int64)
+    table = FociTable(BlurredFoci((column,) * d, column, column, (bits,) * d), layout)
+    families = Families(np.ones((64, 3, d)), np.zeros(64, np.int32), np.zeros(64, bool))
+    index, places = np.zeros(n, np.int32), np.ones((n, d))
     with kernel_settings():
-        assert_lowers(sweeps, *tables, np.zeros(tiles._BUFFER, np.int32))
-        assert_lowers(rises, np.ones((4, 32)), np.ones(2), TRIANGLE)
+        assert_lowers(sift, table, families, index, places, True)
+        if d == 2:
+            state = pseq.Iterates(places, places[:, 0], index)
+            assert_lowers(pseq.advance, table, state, places)
+            assert_lowers(split, families, np.ones((64, 2, d)), np.zeros((2, 64), np.int32))
+            assert_lowers(tiles.on_rows(value), table, index[0], index, (Interval(places),))
+            assert_lowers(rises, np.ones((4, 32)), np.ones(2), TRIANGLE)
 
 
 def test_foci_are_committed_to_the_proving_device():
-    table = tiles.tabulate(TRIANGLE[None], TRIANGLE[None], np.ones((1, 3)))
+    table = table_of(TRIANGLE)
     with kernel_settings():
         (level,) = Level.several(LevelFrame.around(TRIANGLE, np.ones(3), np.ones(2), 9.0), [9.0])
-    for array in (*tiles.reweighted(table, np.ones((1, 3))), level.table):
+    for array in (*jax.tree.leaves(table), level.table):
         assert array.committed
         assert array.devices() == {devices.proving_device()}
 

@@ -10,12 +10,13 @@ import fermat_jax as fj
 from experiments.subdivision import disks, two_disks
 from fermat_jax import _subdivision as subdivision
 from fermat_jax._proof.boxes.focus_test import surplus
+from fermat_jax._proof.boxes.location import Location
 from fermat_jax._proof.boxes.predicates import Pivot, gradient_excludes_beside
+from fermat_jax._proof.foci import ValidFoci
 from fermat_jax._subdivision import sub
-from fermat_jax._subdivision.batch import Batch
-from fermat_jax._subdivision.frontier import Frontier
+from fermat_jax._subdivision.leaves import Leaves
 from fermat_jax._subdivision.orientation import choose_frame
-from fermat_jax._subdivision.tiles import evaluate
+from fermat_jax._subdivision.tiles import evaluate, tabulate
 from fermat_jax.soft import Fate, Interval
 from tests.conftest import CASES
 from tests.judge import false_claims
@@ -94,6 +95,10 @@ def holding(boxes, y):
     down = np.where(side < 0, np.nextafter(nearest, -np.inf), nearest)
     up = np.where(side > 0, np.nextafter(nearest, np.inf), nearest)
     return ((boxes.lo <= down) & (up <= boxes.hi)).all(-1)
+
+
+def excludes_beside(foci, box, focus):
+    return gradient_excludes_beside(Pivot(foci, focus), box)
 
 
 def assert_smooth(forest):
@@ -226,7 +231,7 @@ def test_no_round_excludes_the_box_that_holds_the_answer(name, method):
 
 @pytest.mark.parametrize("method", METHODS[:2])
 def test_the_tree_is_smooth_after_every_round(method, monkeypatch):
-    split, forced = Frontier.split, []
+    split, forced = Leaves.split, []
 
     def checked(frontier):
         children, pieces = split(frontier)
@@ -234,7 +239,7 @@ def test_the_tree_is_smooth_after_every_round(method, monkeypatch):
         forced.append(len(pieces))
         return children, pieces
 
-    monkeypatch.setattr(Frontier, "split", checked)
+    monkeypatch.setattr(Leaves, "split", checked)
     points, weights, _ = balanced(3, 2, seed=2)
     _, histories = solve(points, weights, eps=1e-5, method=method, history=True)
     assert sum(forced) == sum((h.fate == Fate.SMOOTHED).sum() for h in histories) > 0
@@ -243,7 +248,7 @@ def test_the_tree_is_smooth_after_every_round(method, monkeypatch):
 @pytest.mark.parametrize(("d", "rounds"), [(1, 40), (2, 12), (3, 6), (4, 4)])
 def test_the_tree_stays_smooth_whichever_leaves_are_split(d, rounds):
     rng = np.random.default_rng(d)
-    frontier = Frontier.planted(np.arange(3), Interval(np.zeros((3, d)), np.arange(1.0, d + 1)))
+    frontier = Leaves.planted(np.arange(3), Interval(np.zeros((3, d)), np.arange(1.0, d + 1)))
     for round in range(rounds):
         # One box of each instance, so that the trees grow deep and lopsided.
         chosen = frontier[frontier.starts + rng.integers(frontier.counts)]
@@ -254,7 +259,7 @@ def test_the_tree_stays_smooth_whichever_leaves_are_split(d, rounds):
 
 
 def test_smoothing_splits_no_more_than_it_must():
-    frontier = Frontier.planted(np.arange(1), Interval([[0, 0]], [[1, 1]]))
+    frontier = Leaves.planted(np.arange(1), Interval([[0, 0]], [[1, 1]]))
     for _ in range(10):
         frontier, pieces = frontier[:1].split()  # Always into the root's corner.
         assert not len(pieces)
@@ -299,14 +304,13 @@ def test_the_test_beside_a_focus_never_excludes_the_answer(name):
     case, rng = NAMED[name], np.random.default_rng(0)
     points = np.array([case["points"]])
     weights = np.array([case["weights"] or np.ones(points.shape[1])])
-    batch = Batch(points, weights, np.ones(1), pca=True, history=False)
-    answer = in_frame(case["minimisers"][0], *(field[0] for field in batch.frame[:3]))
+    frame = choose_frame(points, weights, pca=True)
+    table = tabulate(Location(ValidFoci.of(points, weights), frame).foci)
+    answer = in_frame(case["minimisers"][0], *(field[0] for field in frame[:3]))
     sizes = 10 ** rng.uniform(-16, 0, (1000, 1))
     middles = np.array([float(x) for x in answer]) + 2 * sizes * rng.normal(size=(1000, 2))
     boxes, owner = Interval(middles - sizes, middles + sizes), np.zeros(1000, int)
-    others, pivot = batch.set_apart(owner[:1], owner[:1])
-    pivots = Pivot(pivot.place[owner], pivot.weight[owner])
-    excluded = evaluate(gradient_excludes_beside, others, owner, boxes, pivots)
+    excluded = evaluate(excludes_beside, table, owner, boxes, owner)
     holds = holding(boxes, answer)
     assert holds.sum() > 50
     assert not excluded[holds].any()

@@ -1,13 +1,21 @@
 """The paper's O(kd) test of one focus, on the host and on the foci as they were given."""
 
+from typing import Annotated
+
 import numpy as np
 
+from fermat_jax._arithmetic.axes import Indices, Points, Weights
+from fermat_jax._arithmetic.balls import precision
 from fermat_jax._arithmetic.interval import Interval, in_float64
 from fermat_jax._arithmetic.rounding import TINY, gamma
+from fermat_jax._proof.point.balls import BallEvaluation, BallFoci
+
+_BITS = (128, 4096)
+_MOST_FOCI = 2**18  # Balls take a few seconds for so many.
 
 
 @in_float64
-def surplus(points: np.ndarray, weights: np.ndarray, focus: np.ndarray) -> Interval:
+def surplus(points: Points, weights: Weights, focus: Indices) -> Interval:
     """For n instances, w − ‖g‖: the weight at a focus, less the length of the others' gradient.
 
     The focus is a minimiser if and only if this is at least zero. Differences of foci must be
@@ -28,3 +36,18 @@ def surplus(points: np.ndarray, weights: np.ndarray, focus: np.ndarray) -> Inter
     slack = share[:, None] * abs(terms).sum(1) + k * TINY
     gradient = terms.sum(1) + Interval(-slack, slack)
     return held + Interval(-share * held, share * held) - gradient.norm()
+
+
+def is_answer_exactly(
+    points: Annotated[np.ndarray, "k d"], weights: Annotated[np.ndarray, "k"], focus: int
+) -> bool:
+    """True proves that the focus is a minimiser, even if its surplus is exactly zero."""
+    if np.count_nonzero(weights) > _MOST_FOCI:
+        return False
+    foci = BallFoci(points, weights)
+    for bits in _BITS:
+        with precision(bits):
+            at = BallEvaluation(foci, points[focus].tolist())
+            if at.is_answer or at.slope > 0:
+                break
+    return at.is_answer

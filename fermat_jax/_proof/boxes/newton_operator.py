@@ -17,17 +17,21 @@ from jax import Array, lax
 
 from fermat_jax._arithmetic.interval import Interval, ends, exactly
 from fermat_jax._arithmetic.sums import settled
-from fermat_jax._proof.boxes.soft_functions import IntervalFoci, hessian, pull
+from fermat_jax._proof.boxes.soft_functions import Foci, hessian, pull_at
 
 
-def newton(foci: IntervalFoci, box: Interval) -> Interval:
-    """□N(B): Moore and Nickel's operator in the plane, and Krawczyk's in other dimensions."""
-    mid = exactly(box.mid)
-    slope = pull(foci, mid).gradient
-    curvature = hessian(foci, box)
+def newton(foci: Foci, box: Interval, middle: Array | None = None) -> Interval:
+    """□N(B): Moore and Nickel's operator in the plane, and Krawczyk's in other dimensions.
+
+    m may be any stored point of the box. Boxes that are mapped with one m share its gradient.
+    """
+    middle = box.mid if middle is None else middle
+    mid, slope, curvature = exactly(middle), pull_at(foci, middle).gradient, hessian(foci, box)
     if box.shape == (2,):
-        return mid - _moore_nickel_step(curvature, slope)
-    return mid - _krawczyk_step(curvature, slope, box - mid)
+        step = _moore_nickel_step(curvature, slope)
+    else:
+        step = _krawczyk_step(curvature, slope, box - mid)
+    return (mid - step).only_if(((box.lo <= middle) & (middle <= box.hi)).all())
 
 
 def _moore_nickel_step(curvature: Interval, slope: Interval) -> Interval:

@@ -4,7 +4,8 @@ import numpy as np
 from jax import Array
 
 from fermat_jax._arithmetic.interval import Interval, ends
-from fermat_jax._proof.boxes.soft_functions import LIGHTEST, IntervalFoci, pull
+from fermat_jax._proof.boxes.soft_functions import LIGHTEST, BlurredFoci, pull
+from fermat_jax._proof.boxes.table import FociTable
 from fermat_jax._proof.curves.frame import LevelFrame
 from fermat_jax._proof.curves.polygons import convex_hull
 from fermat_jax._proof.curves.sandwich import Probes
@@ -15,9 +16,9 @@ def box_weights(frame: LevelFrame) -> np.ndarray:
     return np.maximum(frame.weights, LIGHTEST)
 
 
-def steepness(foci: IntervalFoci, box: Interval) -> Array:
+def steepness(table: FociTable[BlurredFoci], row: Array, box: Interval) -> Array:
     """max □‖∇φ(B)‖, which is a Lipschitz constant of φ on the box."""
-    return pull(foci, box).norm.hi
+    return pull(table.row(row), box).norm.hi
 
 
 def may_meet(frame: LevelFrame, boxes: Interval, middles: Probes, steep: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from jax import Array
 
     from fermat_jax._arithmetic.interval import Interval
-    from fermat_jax._proof.boxes.table import Table
+    from fermat_jax._proof.boxes.table import FociTable
 
 FACES = 6
 _AXES = np.array([sign * np.roll(np.eye(3), turn, 1) for turn in range(3) for sign in (1, -1)])
@@ -91,7 +91,9 @@ def angle(sine: Number, cosine: Number) -> Number:
     return xp.where(cosine < 0, np.pi - tangent * series, tangent * series)
 
 
-def bound_cell(table: "Table[UnitFoci]", owner: "Array", box: "Interval") -> "tuple[Array, Array]":
+def bound_cell(
+    table: "FociTable[UnitFoci]", owner: "Array", box: "Interval"
+) -> "tuple[Array, Array]":
     """A lower bound of Σ wᵢσᵢ on a cell, and about its value at the centre. NaN proves nothing.
 
     Owner 6i + f is face f of instance i. The bound is that of `polar.py`, with b = 1 and fixed

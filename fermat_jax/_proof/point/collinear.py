@@ -9,8 +9,9 @@ from typing import Annotated
 
 import numpy as np
 
-from fermat_jax._arithmetic.axes import Indices, Points, Rows, Segments, Weights
+from fermat_jax._arithmetic.axes import Flags, Indices, Points, Rows, Segments, Weights
 from fermat_jax._arithmetic.host import distance_sum, integers, midpoint
+from fermat_jax._arithmetic.rounding import above, gamma
 from fermat_jax._proof.foci import ValidFoci
 from fermat_jax._proof.verdict import Verdict, at_foci, bounded, on_segments
 
@@ -63,11 +64,12 @@ def line_axis(points: Points, weights: Weights) -> Indices:
     n, k, d = points.shape
     if d == 1:
         return np.zeros(n, int)
-    rows, axis = np.arange(n), np.full(n, -1)
+    rows, axis = np.flatnonzero(~_plainly_bent(points, weights)), np.full(n, -1)
     if k * d > _GLANCE**2 and max(k, d) > _GLANCE:
         # Most large instances show in a corner that they are not collinear.
-        corner = line_axis(points[:, :_GLANCE, :_GLANCE], weights[:, :_GLANCE])
+        corner = line_axis(points[rows, :_GLANCE, :_GLANCE], weights[rows, :_GLANCE])
         rows = rows[corner >= 0]
+    if len(rows) < n:
         points, weights = points[rows], weights[rows]
     each, live = np.arange(len(rows)), weights > 0
     first = points[each, live.argmax(1)]
@@ -88,6 +90,20 @@ def line_axis(points: Points, weights: Weights) -> Indices:
         collinear[third] = (minors == 0).all((1, 2))
     axis[rows[collinear]] = along[collinear]
     return axis
+
+
+def _plainly_bent(points: Points, weights: Weights) -> Flags:
+    """True proves that the first three foci, in their first two coordinates, lie on no line.
+
+    Each product of their cross product carries three roundings, and the difference one.
+    """
+    if points.shape[1] < 3:
+        return np.zeros(len(points), bool)
+    with np.errstate(all="ignore"):
+        u, v = points[:, 1, :2] - points[:, 0, :2], points[:, 2, :2] - points[:, 0, :2]
+        left, right = u[:, 0] * v[:, 1], u[:, 1] * v[:, 0]
+        bent = abs(left - right) > above((abs(left) + abs(right)) * gamma(4))
+    return bent & (weights[:, :3] > 0).all(1)
 
 
 def weighted_median(
