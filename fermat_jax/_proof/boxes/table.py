@@ -75,7 +75,7 @@ class Row(Generic[Columns]):
             columns, structure = jax.tree.flatten(self._read(start))
 
             def terms(*block: Array) -> Terms:
-                return self._staged(terms_of(structure.unflatten(block))), []
+                return self._staged(terms_of(jax.tree.unflatten(structure, block))), []
 
             return blocked(terms, columns)[0]
 
