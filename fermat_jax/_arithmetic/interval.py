@@ -173,8 +173,9 @@ class Interval:
     def sqrt(self) -> "Interval":
         """The square roots of the interval's non-negative part."""
         xp = _namespace(self.lo, self.hi)
-        lo, hi = xp.sqrt(xp.maximum(self.lo, 0)), xp.sqrt(xp.maximum(self.hi, _NORMAL))
-        roots = outward(lo, hi, SLOW)
+        # A subnormal end could be flushed where the pad is computed, and kept where the root is.
+        lo, hi = xp.where(self.lo < _NORMAL, 0, self.lo), xp.maximum(self.hi, _NORMAL)
+        roots = outward(xp.sqrt(lo), xp.sqrt(hi), SLOW)
         return ends(xp.maximum(roots.lo, 0), roots.hi)
 
     @in_float64

@@ -67,11 +67,15 @@ def verdict_of(
 ) -> Verdict:
     """A table on the host as a verdict. `place_of` looks foci up in the caller's data.
 
-    The kernel's own copy of a focus may have had a subnormal coordinate flushed.
+    The kernel's own copy of a focus may have had a subnormal coordinate flushed. If it differs by
+    more, the search has not named the focus that it measured from.
     """
     error, low, high, anchor, unique = table[:5]
     point, focus = table[5:].T.copy(), np.where(error == 0, anchor, -1).astype(int)
     if len(rows := np.flatnonzero(focus >= 0)):
-        point[rows] = place_of(rows, focus[rows])
+        places = place_of(rows, focus[rows])
+        if not (abs(places - point[rows]) < np.finfo(np.float32).tiny).all():
+            raise AssertionError("a certificate is about another focus than the one that it names")
+        point[rows] = places
     value = np.stack([low, high], 1)
     return bounded(point, error.copy(), value, (unique > 0) | (focus >= 0), focus)

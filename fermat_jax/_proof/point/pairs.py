@@ -8,8 +8,8 @@ bound of `certificate.py` reads
     λ ≥ v·Av − ‖Av‖²/C = (aτ − ‖b‖²)/C.
 
 Each difference x − aᵢ is scaled by its own power of two to a length between ½ and √d, so that no
-focus is too near or too far. Weights are in units in which the largest is between ½ and 1. What
-underflows in a sum is then far below the roundings counted here, provided that C ≥ 2⁻⁹⁰⁰.
+focus is too near or too far. Lengths and weights are measured in powers of two. What underflows
+in a sum is far below the roundings counted here, provided that W ≥ ¼ and C ≥ 2⁻⁹⁰⁰ in these units.
 
 Sums within a tile or a vector are taken by halving, so their depth is at most D = 40.
 
@@ -52,6 +52,7 @@ _GRADIENT = _DEPTH + (_DEPTH + 1) / 2 + 7
 _SCALAR = _DEPTH + 3
 _CURVATURE = 67 + 95 + _DEPTH + 5
 _LEAST_TRACE = 2.0**-900
+_LEAST_WEIGHT = 2.0**-2
 _LOST = 2.0**-500  # At least the root of a sum of squares that underflow.
 _MATRIX_DIMENSION = 64
 
@@ -60,7 +61,7 @@ class Units(NamedTuple):
     """The exponents of the powers of two in which a pass measures."""
 
     length: int  # any, at best that of a typical rᵢ
-    weight: int  # that which `frexp` gives the largest weight
+    weight: int  # at best that which `frexp` gives the largest weight
 
 
 class PairSums(NamedTuple):
@@ -174,6 +175,8 @@ class PairEvaluation(Evaluation):
         weight, value, trace, *_ = sums.scalars.hi.tolist()
         # NaN or an overflow in any difference reaches C and the gradient. V alone may overflow.
         self.sound = _LEAST_TRACE <= trace < np.inf and slope.is_finite()
+        # The search chose x and the units, so what the counts assume of them is tested too.
+        self.sound &= weight >= _LEAST_WEIGHT and np.array_equal(x.hi + x.lo, x.hi)
         self.focus = sums.focus
         self._weight_unit, self._length_unit = arb(2) ** units.weight, arb(2) ** units.length
         self._scalar = arb(1, gamma(_SCALAR + sums.joins / 2**49))
