@@ -13,6 +13,8 @@ from fermat_jax._arithmetic.rounding import UNIT, above, below, gamma
 from fermat_jax._arithmetic.sums import BLOCK, blocked, depth, settled, tree_sum
 from tests.oracle import exact
 
+pytestmark = pytest.mark.bounds
+
 EXTREMES = [0.0, 5e-324, 1.5e-323, 2.3e-308, 0.1, 1.0, 3.0, 1e300, np.finfo(float).max]
 
 
