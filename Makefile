@@ -1,28 +1,46 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+CPP := $(wildcard fermat_jax/*/native/*.?pp)
+WERROR ?= ON
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
 
-.PHONY: demo test bench clean
+.PHONY: demo test bench kernel clean
 
 demo: $(VENV)/.plot
+	-$(MAKE) --no-print-directory kernel WERROR=OFF
 	$(BIN)/python examples/eu_capitals.py
 
-test: $(VENV)/.test
+test: $(VENV)/.test kernel
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+	$(BIN)/python -c 'import fermat_jax as fj; fj.solve([[0, 0]], backend="native")'
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
-bench: $(VENV)/.hdmedians
+bench: $(VENV)/.hdmedians kernel
 	$(BIN)/python -m experiments.benchmark
+
+# Compiles what has changed, and puts the modules beside their sources.
+kernel: $(VENV)/.cmake
+	$(BIN)/cmake -S . -B build/kernel --log-level=WARNING -DCMAKE_BUILD_TYPE=Release \
+		-DPython_EXECUTABLE=$(abspath $(BIN)/python) -DFERMAT_WERROR=$(WERROR)
+	$(BIN)/cmake --build build/kernel --parallel $(JOBS)
+	$(BIN)/cmake --install build/kernel --prefix .
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# One stamp for each set of extras.
+$(VENV)/.cmake: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet cmake
+	touch $@
+
+# One stamp for each set of extras. The kernel is left to its own rule.
 $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --editable ".[$*]" \
+		--config-settings=wheel.cmake=false --config-settings=editable.mode=inplace
 	touch $@
 
 # Its own build set-up compiles it against NumPy 1, and then it does not import.
@@ -32,4 +50,4 @@ $(VENV)/.hdmedians: $(VENV)/.bench
 	touch $@
 
 clean:
-	rm -rf $(VENV) build dist results
+	rm -rf $(VENV) build dist results fermat_jax/_newton/native/*.so

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fermat_jax._api.aggregate import median_aggregate as median_aggregate
     from fermat_jax._api.certify import certify as certify
+    from fermat_jax._api.check import check as check
     from fermat_jax._api.curve import Ellipse as Ellipse
     from fermat_jax._api.ellipse import ellipse as ellipse
     from fermat_jax._api.geometric_median import geometric_median as geometric_median
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from fermat_jax._api.refine import refine as refine
     from fermat_jax._api.solution import Solution as Solution
     from fermat_jax._api.solve import solve as solve
-    from fermat_jax._arithmetic.devices import check as check
     from fermat_jax._outcome.status import Route as Route
     from fermat_jax._outcome.status import Status as Status
 
@@ -29,7 +29,7 @@ _HOMES = {
     "ellipse": "_api.ellipse",
     "geometric_median": "_api.geometric_median",
     "median_aggregate": "_api.aggregate",
-    "check": "_arithmetic.devices",
+    "check": "_api.check",
     "Solution": "_api.solution",
     "Refined": "_api.refine",
     "Ellipse": "_api.curve",

@@ -17,3 +17,9 @@ def case(request):
 def x64(request):
     with jax.enable_x64(request.param):
         yield request.param
+
+
+@pytest.fixture(params=["jax", "native"])
+def backend(request):
+    """The kernel is never skipped: the tests are for an install that has it."""
+    return request.param

@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from fermat_jax._api.backend import BACKENDS
 from fermat_jax._api.dispatch import Job
 from fermat_jax._api.inputs import read_problem
 from fermat_jax._api.options import finite_points, one_of
 from fermat_jax._api.solve import NAN_POLICIES
+from fermat_jax._arithmetic.axes import Numbers
 from fermat_jax._arithmetic.rounding import UNIT
 from fermat_jax._arithmetic.subnormals import host_subnormals
 from fermat_jax._outcome.estimates import length
+from fermat_jax._outcome.outcome import Outcome
 from fermat_jax._outcome.tolerance import RELATIVE, resolution
 from fermat_jax._proof.point.distance import to_minimiser
 
@@ -26,6 +29,7 @@ def certify(
     candidate: Any,
     groups: Any = None,
     nan_policy: str = "raise",
+    backend: str = "auto",
 ) -> Any:
     """A proven upper bound of the distance from each `candidate` (..., d) to a true minimiser.
 
@@ -39,10 +43,15 @@ def certify(
     0.02514
     """
     omit = one_of("nan_policy", nan_policy, NAN_POLICIES) == "omit"
-    problem = read_problem(points, weights, groups)
+    native = one_of("backend", backend, BACKENDS) == "native"
+    problem = read_problem(points, weights, groups, to_host=native)
     candidates = finite_points(candidate, problem, "candidate", blank=omit)
+
+    def solved(eps: Numbers) -> Outcome:
+        return Job(problem.instances, eps, omit, backend=backend).run().outcome
+
     with problem.naming_faults():
-        out = Job(problem.instances, np.full(len(candidates), np.nan), omit).run().outcome
+        out = solved(np.full(len(candidates), np.nan))
         verdicts = [out.verdict]
         # A bound is at most the true distance plus twice the error of our own answer.
         with np.errstate(all="ignore"):
@@ -50,6 +59,5 @@ def certify(
             finest = np.fmax(out.eps * (_FINEST / RELATIVE), resolution(out.point))
             wanted = np.fmax(least / 2.5, finest)
         if (loose := np.isfinite(candidates).all(1) & (out.error > wanted)).any():
-            again = Job(problem.instances, np.where(loose, wanted, np.inf), omit).run()
-            verdicts.append(again.outcome.verdict)
+            verdicts.append(solved(np.where(loose, wanted, np.inf)).verdict)
     return to_minimiser(candidates, *verdicts).reshape(problem.shape)[()]

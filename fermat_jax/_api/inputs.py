@@ -45,14 +45,20 @@ class Problem:
             raise self.refusal(fault.instance, fault.problem, fault.row) from None
 
 
-def read_problem(points: Given, weights: Given, groups: Given = None) -> Problem:
+def read_problem(
+    points: Given, weights: Given, groups: Given = None, to_host: bool = False
+) -> Problem:
+    """A JAX array on an accelerator, or on several devices, stays there unless `to_host`."""
     if groups is not None:
         return _grouped(_points(points, "points", batched=False), weights, groups)
     if type(points) is not np.ndarray:
         if isinstance(points, list | tuple) and (is_list_of_shapes(points) or rank(points) == 3):
             return _listed(points, weights)
         if _stays_on_device(points):
-            return _sharded(points, weights)
+            if not to_host:
+                return _sharded(points, weights)
+            if not points.is_fully_addressable:
+                raise ValueError('points on several hosts need backend="auto" or "jax"')
     points = _points(points, "points", batched=True)
     return Problem(Dense(points, _weights(weights, points.shape[:-1])), points.shape[:-2])
 

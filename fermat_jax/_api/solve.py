@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from fermat_jax._api.backend import BACKENDS
 from fermat_jax._api.dispatch import Job, PaperOptions
 from fermat_jax._api.inputs import read_problem
 from fermat_jax._api.options import initial_boxes, one_of, positive_count, tolerances
@@ -28,6 +29,7 @@ def solve(
     max_boxes: int | None = None,
     history: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    backend: str = "auto",
 ) -> Solution:
     """Find the point x that minimises Σ wᵢ‖x − aᵢ‖, with a proven bound on its error.
 
@@ -52,6 +54,9 @@ def solve(
         max_boxes: For "sub" and "esub", the most boxes that an instance may hold at once.
         history: For the paper's methods, whether to keep every round's boxes and iterates.
         progress: Called with the numbers of instances done and in all, as work goes on.
+        backend: What runs `method="auto"`: "native", the compiled kernel for CPUs, or "jax". By
+            default the kernel, unless the points are on an accelerator or sharded, or are very
+            many and JAX has an accelerator. The paper's methods always run on JAX.
 
     Raises:
         ValueError: For invalid input, naming the instance and the row. An instance that is hard,
@@ -59,8 +64,12 @@ def solve(
     """
     one_of("method", method, METHODS)
     omit = one_of("nan_policy", nan_policy, NAN_POLICIES) == "omit"
-    problem = read_problem(points, weights, groups)
-    job = Job(problem.instances, tolerances(eps, problem), omit, method=method, progress=progress)
+    native = one_of("backend", backend, BACKENDS) == "native"
+    if native and method != "auto":
+        raise ValueError(f'backend="native" needs method="auto"; {method!r} runs on JAX')
+    problem = read_problem(points, weights, groups, to_host=native)
+    asked = tolerances(eps, problem)
+    job = Job(problem.instances, asked, omit, method=method, progress=progress, backend=backend)
     if max_rounds is not None:
         job.max_rounds = positive_count("max_rounds", max_rounds)
     if method != "auto":

@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 
-from fermat_jax._arithmetic.axes import GivenPoints, GivenWeights, Numbers, Rows
+from fermat_jax._arithmetic.axes import GivenPoints, GivenWeights, Numbers, Rows, Segments
 from fermat_jax._batching.capacity import capacity
 from fermat_jax._batching.shares import Gather, Share, alone
 from fermat_jax._batching.threads import cores
+from fermat_jax._proof.verdict import as_index
 
 if TYPE_CHECKING:
     from jax import Array, Device
 
     Batched = np.ndarray | Array
+
+Pairs = Annotated[np.ndarray, "m 2"]
 
 # Sizes are counted in coordinates.
 CHUNK = 2**22
@@ -55,6 +58,26 @@ class Instances(ABC):
     def split_foci(self) -> list[Share] | None:
         """This process's shares, if there is one instance and its foci lie on several devices."""
         return None
+
+
+class OnHost(Instances):
+    """Instances whose arrays the host can read in place."""
+
+    points: "Batched | Sequence[np.ndarray]"
+    weights: "Batched | Sequence[np.ndarray | None] | None"
+
+    @property
+    def coordinates(self) -> int:
+        return int(self.sizes.sum()) * self.dimension
+
+    @abstractmethod
+    def places(self, ids: Rows, foci: Pairs) -> Segments:
+        """The coordinates of two foci of each of these instances, in float64."""
+
+    def chunks_of(self, ids: Rows) -> list[Chunk]:
+        """Chunks of these instances alone."""
+        chunks = _buckets(self.sizes[ids], self.dimension)
+        return [chunk._replace(ids=ids[chunk.ids]) for chunk in chunks]
 
 
 def instances_per_tile(coordinates: int, k: int, dimension: int) -> int:
@@ -103,8 +126,14 @@ def _buckets(sizes: Numbers, dimension: int) -> list[Chunk]:
     ]
 
 
-class Dense(Instances):
-    """Points (..., k, d), and weights that have been broadcast to (..., k)."""
+class Dense(OnHost):
+    """Points (..., k, d), and weights that have been broadcast to (..., k).
+
+    A device's shard is cut into chunks in the same way.
+    """
+
+    points: "Batched"
+    weights: "Batched | None"
 
     def __init__(
         self, points: Annotated["Batched", "... k d"], weights: Annotated["Batched | None", "... k"]
@@ -124,21 +153,33 @@ class Dense(Instances):
         weights = None if self.weights is None else self._rows(self.weights, ids)
         return self._rows(self.points, ids), weights
 
+    @property
+    def coordinates(self) -> int:
+        return self.points.size
+
+    def places(self, ids: Rows, foci: Pairs) -> Segments:
+        # NumPy 2.4 unravels a long column wrongly, so the new axis comes afterwards.
+        instance = np.unravel_index(ids, self.shape) if self.shape else ()
+        return np.asarray(self.points[(*(at[:, None] for at in instance), foci)], np.float64)
+
     def _rows(self, array: "Batched", ids: Rows) -> "Batched":
         if not self.shape:
             return array[None]
         if len(self.shape) == 1:
-            return array[ids[0] : ids[-1] + 1]
+            return array[as_index(ids)]
         if len(ids) == 1:
             return array[np.unravel_index(ids[0], self.shape)][None]
         if isinstance(array, np.ndarray) and array.flags.c_contiguous:
-            return array.reshape(-1, *array.shape[len(self.shape) :])[ids[0] : ids[-1] + 1]
+            return array.reshape(-1, *array.shape[len(self.shape) :])[as_index(ids)]
         # Reshaping any other array would copy all of it.
         return array[np.unravel_index(ids, self.shape)]
 
 
-class Listed(Instances):
+class Listed(OnHost):
     """One (kᵢ, d) array for each instance, with weights (kᵢ,) or None."""
+
+    points: Sequence[np.ndarray]
+    weights: Sequence[np.ndarray | None]
 
     def __init__(self, points: Sequence[np.ndarray], weights: Sequence[np.ndarray | None]) -> None:
         self.points, self.weights = points, weights
@@ -159,9 +200,13 @@ class Listed(Instances):
             points[row, :k], weights[row, :k] = self.points[i], 1 if given is None else given
         return points, weights
 
+    def places(self, ids: Rows, foci: Pairs) -> Segments:
+        pairs = zip(ids.tolist(), foci, strict=True)
+        return np.array([self.points[i][pair].astype(np.float64) for i, pair in pairs])
+
 
 @dataclass
-class Grouped(Instances):
+class Grouped(OnHost):
     """Points (N, d), of which instance i has the rows order[starts[i]:][:sizes[i]]."""
 
     points: np.ndarray
@@ -183,3 +228,6 @@ class Grouped(Instances):
         points = np.take(self.points, rows, axis=0)
         points[~present] = 0
         return points, np.where(present, 1.0 if self.weights is None else self.weights[rows], 0.0)
+
+    def places(self, ids: Rows, foci: Pairs) -> Segments:
+        return self.points[self.order[self.starts[ids, None] + foci]].astype(np.float64)

@@ -3,7 +3,6 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 Task = TypeVar("Task")
@@ -13,9 +12,16 @@ Result = TypeVar("Result")
 _MOST = 16
 
 
+def usable_cores() -> int:
+    """Those of this process, or fewer if `OMP_NUM_THREADS` says so, as Dask's workers have it."""
+    found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return min(found or 1, int(limit)) if limit.isdecimal() and int(limit) > 0 else found or 1
+
+
 def cores() -> int:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, _MOST)
+    """How many threads of Python's to use."""
+    return min(usable_cores(), _MOST)
 
 
 def in_threads(
@@ -25,6 +31,8 @@ def in_threads(
     if len(tasks) <= 1:
         yield from map(work, tasks)
         return
+    from concurrent.futures import Future, ThreadPoolExecutor
+
     workers = max(cores(), least)
     pool = ThreadPoolExecutor(workers)
     running: deque[Future[Result]] = deque()

@@ -14,19 +14,21 @@ from fermat_jax._terminal import aligned, note
 def check(context: click.Context, form: str) -> None:
     """Test this device's arithmetic.
 
-    Each assumption that the proofs make is tried on JAX's default device. If one fails there,
-    proofs run on the host's CPU, which is then tried too. The exit status is 0 if they all hold
-    where the proofs run.
+    Each assumption that the proofs make is tried on the compiled kernel, and on JAX's default
+    device. If one fails on that device, JAX's proofs run on the host's CPU, which is then tried
+    too. The exit status is 0 if they all hold where the proofs run.
     """
     import jax
 
     import fermat_jax as fj
     from fermat_jax._arithmetic.devices import proving_device
+    from fermat_jax._newton.native.selftest import check_kernel
 
     prover = proving_device()
-    results = {device: fj.check(device) for device in dict.fromkeys([jax.devices()[0], prover])}
+    devices = dict.fromkeys([jax.devices()[0], prover])
+    results = {str(device): fj.check(device) for device in devices} | {"native": check_kernel()}
     records: list[dict[str, Any]] = [
-        {"device": str(device), "name": it.name, "holds": bool(it.holds), "detail": it.detail}
+        {"device": device, "name": it.name, "holds": bool(it.holds), "detail": it.detail}
         for device, findings in results.items()
         for it in findings
     ]
@@ -40,8 +42,10 @@ def check(context: click.Context, form: str) -> None:
             "detail": [record["detail"] for record in records],
         }
         click.echo(aligned(list(columns.items()), left=list(columns)), nl=False)
-    if all(finding.holds for finding in results[prover]):
-        note(f"Proofs run on {prover}, where every assumption holds (JAX {jax.__version__}).")
-    else:
-        note(f"An assumption fails on {prover}, so do not rely on proofs made there.")
-        context.exit(1)
+    places = {"native": "in the compiled kernel", str(prover): f"on {prover}"}
+    for name, place in places.items():
+        if not all(finding.holds for finding in results[name]):
+            note(f"An assumption fails {place}, so do not rely on proofs made there.")
+            context.exit(1)
+    note(f"Proofs run on {prover}, where every assumption holds (JAX {jax.__version__}).")
+    note(f"The compiled kernel is {results['native'][0].detail}.")

@@ -41,6 +41,12 @@ def _box(text: str) -> list[list[float]]:
     default="auto",
     help="auto is the fastest; the others are the algorithms of Junginger et al.",
 )
+@click.option(
+    "--backend",
+    type=click.Choice(["auto", "jax", "native"], case_sensitive=False),
+    default="auto",
+    help="What does the work: the compiled kernel for CPUs (native), or JAX.",
+)
 @click.option("--box", type=_box, metavar="X0,Y0,X1,Y1", help="Their initial box.")
 @click.option("--pca/--no-pca", default=True, help="Subdivide along the principal axes (default).")
 @click.option("--max-rounds", type=click.IntRange(min=1), metavar="N", help="A limit on rounds.")
@@ -69,6 +75,8 @@ def solve(
     box = settings["box"]
     if method == "auto" and (box or settings["max_boxes"] or not settings["pca"]):
         raise click.UsageError("--box, --no-pca and --max-boxes need --method sub, esub or pseq.")
+    if method != "auto" and settings["backend"] == "native":
+        raise click.UsageError("--backend native needs --method auto.")
     destination = Output.checked(form, output, plot, file)
 
     from fermat_jax._cli.centres import Centres
@@ -87,7 +95,8 @@ def solve(
 
     import fermat_jax as fj
 
-    limits = {key: settings[key] for key in ("eps", "box", "pca", "max_rounds", "max_boxes")}
+    names = "eps", "box", "pca", "max_rounds", "max_boxes", "backend"
+    limits = {key: settings[key] for key in names}
 
     def run(foci: "Foci", **more: Any) -> "Solution":
         return fj.solve(

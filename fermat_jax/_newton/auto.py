@@ -52,6 +52,11 @@ class Engine(Protocol):
         """For one huge instance."""
 
 
+def first_rounds(max_rounds: int | None) -> int:
+    """The limit of stage 1."""
+    return min(max_rounds or DEFAULT_ROUNDS, FIRST_ROUNDS)
+
+
 def solve_chunk(
     engine: Engine,
     points: GivenPoints,
@@ -63,7 +68,7 @@ def solve_chunk(
 ) -> Outcome:
     """`ids` are the instances' numbers, for errors."""
     out = Outcome.unknown(eps, points.shape[2])
-    engine.descend(points, weights, omit, out, min(max_rounds or DEFAULT_ROUNDS, FIRST_ROUNDS))
+    engine.descend(points, weights, omit, out, first_rounds(max_rounds))
     if len(left := np.flatnonzero(~out.settled)):
         foci = validated(points[left], None if weights is None else weights[left], omit, ids[left])
         out[left] = finish(engine, foci, out[left], max_rounds)

@@ -65,15 +65,16 @@ def test_a_mapped_file_is_streamed(tmp_path):
     assert peak < mapped.nbytes / 2
 
 
-def test_few_foci_in_high_dimension_need_one_round():
+def test_few_foci_in_high_dimension_need_one_round(backend):
     """Copying each coordinate m times scales every distance by √m, and so copies the answer."""
     rng, copies = np.random.default_rng(0), 2**14
     small = rng.standard_normal((11, 8), np.float32)
     small[:2] *= 1e20
     points = np.tile(np.vstack([small, small[:1]]), copies)
     points[-1, 77_777] = np.nan
-    solution = fj.solve(points, nan_policy="omit")
+    solution = fj.solve(points, nan_policy="omit", backend=backend)
     true = np.tile([float(x) for x in fj.refine(small, digits=20).point], copies)
     assert solution.certified
     assert np.linalg.norm(solution.point - true) <= solution.error
-    assert (solution.rounds, solution.count) == (1, 11)
+    # The kernel counts its passes for the Gram matrix and for the start.
+    assert (solution.rounds, solution.count) == (3 if backend == "native" else 1, 11)

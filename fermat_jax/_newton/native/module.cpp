@@ -1,0 +1,155 @@
+// The extension module. It is built once for each instruction set, under the name MODULE.
+
+#include "arrays.hpp"
+#include "schedule.hpp"
+
+namespace fermat {
+namespace {
+
+constexpr Index PROGRESS_STEP = Index{1} << 15; // instances
+
+// Lets other Python threads run for as long as it lives.
+class Unlocked {
+  public:
+    Unlocked() : state_(PyEval_SaveThread()) {}
+    ~Unlocked() { PyEval_RestoreThread(state_); }
+    Unlocked(const Unlocked &) = delete;
+    Unlocked &operator=(const Unlocked &) = delete;
+
+    // Takes the lock for the time of `work`, which returns false if it raised an exception.
+    template <class Work> void in_python(Work work) {
+        PyEval_RestoreThread(state_);
+        const bool succeeded = work();
+        state_ = PyEval_SaveThread();
+        if (!succeeded) throw PythonError();
+    }
+
+  private:
+    PyThreadState *state_;
+};
+
+template <class Body> PyObject *with_python_errors(Body body) {
+    try {
+        body();
+        Py_RETURN_NONE;
+    } catch (const PythonError &) {
+        return nullptr;
+    } catch (const std::bad_alloc &) {
+        return PyErr_NoMemory();
+    } catch (const std::exception &error) {
+        PyErr_SetString(PyExc_RuntimeError, error.what());
+        return nullptr;
+    }
+}
+
+void run(const Job &job, PyObject *cores, PyObject *progress) {
+    Unlocked unlocked;
+    const auto report = [&](Index done) {
+        unlocked.in_python([&] {
+            if (PyErr_CheckSignals() < 0) return false;
+            if (progress == Py_None) return true;
+            PyObject *result = PyObject_CallFunction(progress, "L", static_cast<long long>(done));
+            Py_XDECREF(result);
+            return result != nullptr;
+        });
+    };
+    Watch watch(report, progress == Py_None ? job.batch.n + 1 : PROGRESS_STEP);
+    const auto count_cores = [&] {
+        Index count = 1;
+        unlocked.in_python([&] {
+            PyObject *result = PyObject_CallNoArgs(cores);
+            if (result) count = PyLong_AsLongLong(result);
+            Py_XDECREF(result);
+            return PyErr_Occurred() == nullptr;
+        });
+        return std::max(count, Index{1});
+    };
+    const StandardArithmetic arithmetic;
+    solve_batch(job, count_cores, watch);
+}
+
+PyObject *solve(PyObject *, PyObject *arguments) {
+    return with_python_errors([&] {
+        PyObject *point, *error, *value, *focus, *unique, *tied, *ends;
+        PyObject *points, *weights, *groups, *start, *eps, *settled, *stop, *rounds, *omitted,
+            *cores, *progress;
+        int omit = 0;
+        long long limit = 0;
+        if (!PyArg_ParseTuple(arguments, "(OOOOOOO)(OOO)pLO(OOOOO)OO", &point, &error, &value,
+                              &focus, &unique, &tied, &ends, &points, &weights, &groups, &omit,
+                              &limit, &start, &eps, &settled, &stop, &rounds, &omitted, &cores,
+                              &progress))
+            throw PythonError();
+        Arrays arrays;
+        Job job;
+        job.batch = arrays.batch(points, weights, groups, omit != 0);
+        const Index n = job.batch.n;
+        job.limit = limit;
+        job.claims = {arrays.flat<double>(point, n * job.batch.whole.d),
+                      arrays.flat<double>(error, n),
+                      arrays.flat<double>(value, 2 * n),
+                      arrays.flat<Index>(focus, n),
+                      arrays.flat<bool>(unique, n),
+                      arrays.flat<bool>(tied, n),
+                      arrays.flat<Index>(ends, 2 * n)};
+        job.eps = arrays.flat<double>(eps, n), job.settled = arrays.flat<bool>(settled, n);
+        job.stop = arrays.flat<Stop>(stop, n), job.rounds = arrays.flat<Index>(rounds, n);
+        job.omitted = arrays.flat<Index>(omitted, n);
+        if (start != Py_None) job.start = arrays.flat<const Index>(start, n);
+        for (Index i = 0; job.start && i < n; ++i)
+            if (job.start[i] < 0 || job.start[i] >= job.batch.size(i))
+                refuse("the kernel must start on a focus");
+        run(job, cores, progress);
+    });
+}
+
+PyObject *operate(PyObject *, PyObject *arguments) {
+    return with_python_errors([&] {
+        PyObject *a, *b, *out;
+        int operation = 0;
+        if (!PyArg_ParseTuple(arguments, "iOOO", &operation, &a, &b, &out)) throw PythonError();
+        const Index count = PyObject_Length(a);
+        if (count < 1 || operation < 0 || operation > int(Operation::SUM))
+            refuse("no such operation");
+        Arrays arrays;
+        const StandardArithmetic arithmetic;
+        apply(Operation(operation), arrays.flat<const double>(a, count),
+              arrays.flat<const double>(b, count), count, arrays.flat<double>(out, count));
+    });
+}
+
+PyObject *has_avx2(PyObject *, PyObject *) {
+#if defined(__x86_64__)
+    return PyBool_FromLong(__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"));
+#else
+    Py_RETURN_FALSE;
+#endif
+}
+
+PyMethodDef methods[] = {
+    {"solve", solve, METH_VARARGS,
+     "solve(claims, batch, omit, limit, start, record, cores, progress)"},
+    {"operate", operate, METH_VARARGS, "operate(operation, a, b, out): the proofs' arithmetic"},
+    {"has_avx2", has_avx2, METH_NOARGS, "Whether this CPU has AVX2 and FMA."},
+    {nullptr, nullptr, 0, nullptr},
+};
+
+#define TEXT_OF(name) #name
+#define NAME_OF(name) TEXT_OF(name)
+#define JOINED(a, b) a##b
+#define INIT_OF(name) JOINED(PyInit_, name)
+
+PyModuleDef definition = {PyModuleDef_HEAD_INIT,
+                          NAME_OF(MODULE),
+                          "The compiled kernel.",
+                          0,
+                          methods,
+                          nullptr,
+                          nullptr,
+                          nullptr,
+                          nullptr};
+
+} // namespace
+} // namespace fermat
+
+PyMODINIT_FUNC INIT_OF(MODULE)() { return PyModuleDef_Init(&fermat::definition); }
