@@ -132,7 +132,7 @@ class Curves:
 
 def _radius(radius: float, excess: float | None) -> str:
     """As the user typed it, or to 7 digits if it comes from an excess."""
-    return repr(radius if excess is None else float(f"{radius:.7g}")).removesuffix(".0")
+    return repr(radius).removesuffix(".0") if excess is None else f"{radius:.7g}"
 
 
 def _explained(error: ValueError, problem: FileProblem) -> str:

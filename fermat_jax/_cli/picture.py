@@ -9,7 +9,7 @@ from fermat_jax import plot
 from fermat_jax._cli.problem import FileProblem
 from fermat_jax._files.foci import Foci
 from fermat_jax._terminal import note, printable
-from fermat_jax.plot._canvas import MAX_PANELS
+from fermat_jax.plot._canvas import MAX_PANELS, in_kilometres
 
 if TYPE_CHECKING:
     from fermat_jax._cli.centres import Centres
@@ -28,10 +28,12 @@ def _draw_panels(
     problem: FileProblem, results: Callable[[int, Foci], dict[str, Any]], path: Path
 ) -> None:
     """Each instance on its own plane, with the `solution` and `curves` that `results` gives."""
-    axes = ("easting (m)", "northing (m)") if problem.chart else tuple(problem.axes)
+    axes = ("easting (km)", "northing (km)") if problem.in_metres else tuple(problem.axes)
     instances = problem.planar.split()
     panels = plot.panels(len(instances))
     for i, (foci, ax) in enumerate(zip(instances, panels, strict=True)):
+        if problem.in_metres:
+            in_kilometres(ax)
         plot.draw(
             foci.points,
             foci.weights,

@@ -70,6 +70,7 @@ def finish(ax: "Axes") -> "Axes":
         middle, least = corners.mean(axis=0), np.ptp(corners, axis=0).max() / 4
         ax.update_datalim([middle - least, middle + least])
     ax.autoscale_view()
+    _thin_ticks(ax)
     return legend(ax)
 
 
@@ -95,6 +96,22 @@ def legend(ax: "Axes", drop: float = 34) -> "Axes":
         for text in box.get_texts():
             text.set(**PLAIN)
     return ax
+
+
+def _thin_ticks(ax: "Axes") -> None:
+    """matplotlib leaves room for about four characters a tick, and map coordinates have more."""
+    locator = ax.xaxis.get_major_locator()
+    if type(locator) is matplotlib("ticker").AutoLocator:
+        ax.apply_aspect()
+        characters = len(f"{max(map(abs, ax.get_xlim())):.0f}") + 1
+        room = ax.bbox.width * 72 / ax.figure.dpi / (8 * min(characters, 10))
+        locator.set_params(nbins="auto" if characters <= 5 else int(np.clip(room, 2, 9)))
+
+
+def in_kilometres(ax: "Axes") -> None:
+    """Write the ticks of axes that are in metres as kilometres."""
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(lambda metres, _: f"{metres / 1000 + 0.0:.10g}".replace("-", "−"))
 
 
 def picture_format(path: str | os.PathLike[str]) -> str:

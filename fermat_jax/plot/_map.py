@@ -51,5 +51,6 @@ def draw_map(content: MapContent, ax: "Axes | None" = None) -> "Axes":
     legend(ax, drop=14)
     if content.names is not None:
         named = np.argsort(-radii, kind="stable")[:_MOST_NAMES]
-        write(ax, points[named], radii[named], [content.names[row] for row in rows[named]])
+        names = [content.names[row] for row in rows[named]]
+        write(ax, points[named], content.shares[rows[named]], radii[named], names)
     return ax

@@ -27,7 +27,7 @@ def foci(
     labels: Iterable[object] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw the foci as dots whose area goes with their weight, and name the 200 heaviest.
+    """Draw the foci as dots whose area goes with their weight, and name the heaviest that fit.
 
     A focus of weight zero is left out. Labels avoid what is already on the axes, so draw
     labelled foci last.
@@ -43,7 +43,9 @@ def foci(
     ax.margins(0.07)
     finish(ax)
     if names is not None:
-        write(ax, points[rows], radii, [names[row] for row in rows])
+        named = rows[write(ax, points[rows], weights[rows], radii, [names[row] for row in rows])]
+        if len(rows) > _CROWD:  # Among faint dots, a name needs one that it is seen to belong to.
+            ax.scatter(*points[named].T, s=5, color=palette.INK, linewidths=0, zorder=4)
     return ax
 
 
@@ -85,7 +87,7 @@ def fermat_point(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
         color=palette.VERMILION,
         markeredgecolor="white",
         markeredgewidth=0.7,
-        zorder=5,
+        zorder=7,  # Above the labels
         label="Fermat point" if np.all(solution.certified) else "Fermat point (not certified)",
     )
     return finish(ax)
@@ -104,7 +106,7 @@ def ellipses(curves: Ellipse | Iterable[Ellipse], *, ax: "Axes | None" = None) -
             color=colour,
             linestyle=palette.CURVE_DASHES[number % len(palette.CURVE_DASHES)],
             linewidth=1.5,
-            zorder=3,
+            zorder=4.2,  # Above the dots
             gid=f"{_CURVE_ID}-{number}",
             label=f"φ = {curve.radius:.10g}"
             if curve.excess is None

@@ -343,7 +343,7 @@ def test_an_ellipse_across_the_date_line_is_cut_there():
             "g,lon,lat\n" + "".join(f"{i},{i},1\n" for i in range(40)),
             ["latitude"],
         ),
-        ("ellipse - --excess 5%", PACIFIC, ["easting (m)", "5%"]),
+        ("ellipse - --excess 5%", PACIFIC, ["easting (km)", "5%"]),
     ],
     ids=["groups", "subdivision", "many groups", "ellipse"],
 )

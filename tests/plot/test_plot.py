@@ -6,6 +6,7 @@ from pathlib import Path
 
 import matplotlib.image
 import numpy as np
+import polars as pl
 import pytest
 from matplotlib.figure import Figure
 
@@ -79,6 +80,36 @@ def test_labels_of_close_foci_do_not_overlap(ax):
     ax.figure.draw_without_rendering()
     boxes = [text.get_window_extent() for text in ax.texts]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 5
+
+
+def test_many_names_leave_the_answer_and_the_curve_in_view(ax):
+    table = pl.read_csv(Path(__file__).parents[1] / "files/samples/many-names.csv")
+    points = table["lon", "lat"].to_numpy()
+    solution, curve = fj.solve(points), fj.ellipse(points, excess=0.05, eps=0.001)
+    plot.draw(points, solution=solution, curves=curve, labels=table["name"], ax=ax)
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert 20 <= len(boxes) <= 50
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+    hidden = ax.transData.transform(np.r_[[solution.point], curve.inner])
+    assert sum(box.count_contains(hidden) for box in boxes) == 0
+    assert line(ax, "Fermat point").get_zorder() > ax.texts[0].get_zorder()
+
+
+def test_the_heaviest_are_named_first(ax):
+    points = np.r_[np.zeros((30, 2)), [[-1, -1], [1, 1]]]
+    plot.foci(points, np.r_[1:31, 1, 1], labels=range(32), ax=ax)
+    named = {int(text.get_text()) for text in ax.texts} - {30, 31}
+    assert 2 <= len(named) <= 8
+    assert named >= {27, 28, 29}
+
+
+def test_the_ticks_of_map_coordinates_do_not_collide(ax):
+    plot.foci(
+        POINTS * [2000, 9000] + [32_500_000, 5_400_000], ax=ax
+    ).figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.get_xticklabels()]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
 
 
 def test_shared_axes_work():
