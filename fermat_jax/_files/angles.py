@@ -11,7 +11,7 @@ from fermat_jax._files.spelling import HEMISPHERES, MISSING, is_missing, is_numb
 from fermat_jax._files.table import Table, listing
 
 _AXIS = "(?:latitude|longitude|lat|long?|lng)"
-_HEMISPHERE_NAME = re.compile(f"ns|ew|.*hemi.*|.*{_AXIS}.*")
+_HEMISPHERE_NAME = re.compile(f"ns|ew|.*hemi.*|.*{_AXIS}(ref|dir|direction|sign|ns|ew)")
 _PARTS = {"minutes": "m|mins?|minute[sn]?", "seconds": "s|se[ck]s?|seconds?|sekunden"}
 
 
@@ -56,7 +56,8 @@ def _minutes_and_seconds(table: Table, column: int) -> list[int]:
     found: list[int] = []
     for step, spellings in enumerate(_PARTS.values(), 1):
         named = [i for i, name in enumerate(names) if re.fullmatch(f"{stem}({spellings})", name)]
-        beside = column + step < len(names) and re.fullmatch(spellings, names[column + step])
+        after = "".join(names[column + step : column + step + 1])
+        beside = len(after) > 1 and re.fullmatch(spellings, after)  # A bare m may be metres.
         if not (named or beside):
             break
         found.append(named[0] if named else column + step)

@@ -21,12 +21,12 @@ def without_missing(
     frame: pl.DataFrame, table: Table, columns: Columns, request: Request
 ) -> pl.DataFrame:
     cells = frame.to_dict()
-    gaps = {i: gap for i in columns.numeric if (gap := cells[str(i)].is_nan()).any()}
+    gaps = {i: gap for i in columns.numeric if (gap := np.isnan(cells[str(i)].to_numpy())).any()}
     if columns.labels and cells["label"].has_nulls():
-        gaps[-1] = cells["label"].is_null()
+        gaps[-1] = cells["label"].is_null().to_numpy()
     if not gaps:
         return frame
-    incomplete = pl.Series(np.logical_or.reduce([gap.to_numpy() for gap in gaps.values()]))
+    incomplete = pl.Series(np.logical_or.reduce(list(gaps.values())))
     skipped = cells[PLACE].filter(incomplete)
 
     hint = ""

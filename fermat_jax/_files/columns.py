@@ -140,7 +140,7 @@ def _axes(table: Table, coordinates: tuple[int, ...]) -> list[str | None]:
     axes = axes_of([table.names[i] for i in coordinates])
     if len(coordinates) == 2:
         for at, column in enumerate(coordinates):
-            shown = set(map(axis_of_angle, filter(is_angle, table.sample(column)))) - {None}
+            shown = set(map(axis_of_angle, table.sample(column))) - {None}
             if len(shown) == 1 and axes[at] not in DEGREE_LIMITS:
                 (axes[at],) = shown
     return axes

@@ -116,9 +116,11 @@ def _check_alike(table: Table, numeric: list[int]) -> None:
         raise question(table, "the columns of numbers lie apart, so they may not belong together")
     degrees = re.compile(r"-?(1[0-7]\d|\d?\d)\.\d{2,}")
     like_degrees = [i for i, cells in enumerate(columns) if all(map(degrees.fullmatch, cells))]
+    if len(like_degrees) != 2:
+        return
     rest = [cells for i, cells in enumerate(columns) if i not in like_degrees]
-    large = re.compile(r"[2-9]\d\d|\d{4}")
-    if len(like_degrees) == 2 and any(large.match(cell) for cells in rest for cell in cells):
+    large = re.compile(r"([2-9]\d\d|\d{4,})(\.\d)?")
+    if any(large.fullmatch(cell) for cells in rest for cell in cells):
         a, b = (numeric[i] + 1 for i in like_degrees)
         raise question(table, f"columns {a} and {b} look like degrees, and the others do not")
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 WEIGHTS = {"w", "weight", "weights", "wt", "mass", "demand", "count", "pop", "population"}
 DEGREE_LIMITS = {"longitude": 360, "latitude": 90}  # Longitudes may run from 0 to 360.
@@ -14,25 +15,27 @@ _AXES = {
     "z": "z zcoord zcoordinate zpos",
 }
 _AXIS_OF_WORD = {word: axis for axis, words in _AXES.items() for word in words.split()}
+_WORD = re.compile(r"[^\W\d_]+|\d+")
+_JOINT = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[XYZ]$|E\d$)")
 _GLUED = re.compile("(.*?)(latitude|longitude|long|lat|lon|lng)(.*)")
 SIDES = {"north": "n", "south": "s", "east": "e", "west": "w"} | {key: key for key in "nsew"}
 
 
 def words_of(name: str) -> list[str]:
     """The words of `name` in lower case, without accents: "storeLat (°N)" is store, lat, n."""
-    name = name[:200]
-    letters = unicodedata.normalize(
-        "NFKD", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[XYZ]$|E\d$)", " ", name)
-    )
-    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return re.findall(r"[^\W\d_]+|\d+", bare.casefold())
+    letters = unicodedata.normalize("NFKD", _JOINT.sub(" ", name[:200]))
+    if not letters.isascii():
+        letters = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return _WORD.findall(letters.casefold())
 
 
+@lru_cache(maxsize=1 << 16)
 def plain(name: str) -> str:
     """`name` without the differences that nobody means: case, accents, spaces, punctuation."""
     return "".join(words_of(name)) or name.strip()
 
 
+@lru_cache(maxsize=1 << 16)
 def axis_of(name: str) -> tuple[str, str] | None:
     """The axis that `name` stands for, and the rest of the name, less any unit.
 

@@ -7,6 +7,8 @@ import zlib
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from xml.etree.ElementTree import ParseError
+from zipfile import BadZipFile
 
 import numpy as np
 import polars as pl
@@ -25,6 +27,11 @@ from fermat_jax._files.table import counted, listing, numbered
 
 _NPY, _PARQUET, _GZIP = b"\x93NUMPY", b"PAR1\x15", b"\x1f\x8b"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# What our own readers, and the libraries beneath them, raise for a damaged file.
+_FAULTS = (
+    *(ValueError, OSError, EOFError, zlib.error, BadZipFile, ParseError),
+    *(pl.exceptions.PolarsError, pl.exceptions.PanicException),
+)
 _BLOCK = 1 << 22
 
 
@@ -32,7 +39,7 @@ def read_foci(file: str, request: Request) -> Foci:
     """The instances in `file`, or on standard input if that is "-"."""
     try:
         foci = _read(_open(file), partial(_beside, file), request)
-    except (ValueError, OSError, EOFError, zlib.error, pl.exceptions.PolarsError) as error:
+    except _FAULTS as error:
         cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
         raise ValueError(f"{'standard input' if file == '-' else file}: {cause}") from None
     request.note(_summary(foci, request))

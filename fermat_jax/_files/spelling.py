@@ -63,7 +63,7 @@ _GEOMETRIES = {
     "geojson": r'\{.*?"(?:coordinates|geometries)" ?: ?\[',
 }
 _LONGEST_VALUE = 200
-_PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?(?:e[+-]?[0-9]+)?")
 _ANY_NUMBER = re.compile(f"{_number('.')}|{_number(',')}")
 
 
@@ -110,6 +110,8 @@ def axis_of_angle(cell: str) -> str | None:
 
 def location_kind(cell: str) -> str | None:
     """How `cell` gives a whole location, if it does: "wkt", "wkb", "geojson" or "pair"."""
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return None
     text = _tidy(cell)
     for kind, pattern in _GEOMETRIES.items():
         if re.match(pattern, text):

@@ -54,12 +54,13 @@ class Table:
         return dict(self.frame.collect_schema())
 
     @cached_property
-    def _sample(self) -> dict[str, pl.Series]:
-        return self.frame.head(sample_rows(len(self.names))).collect().to_dict()
+    def _sample(self) -> dict[str, list[str]]:
+        head = self.frame.head(sample_rows(len(self.names))).collect(engine="in-memory")
+        return {it.name: list(filter(None, map(_text, it.to_list()))) for it in head.get_columns()}
 
     def sample(self, column: int) -> list[str]:
         """The first cells of a column that are not blank, as text."""
-        return list(filter(None, map(_text, self._sample[str(column)].to_list())))
+        return self._sample[str(column)]
 
     def mostly(self, column: int, test: Callable[[str], object]) -> bool:
         """Whether at least half of a column's first values pass `test`, and there are some."""

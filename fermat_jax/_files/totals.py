@@ -20,9 +20,9 @@ THOROUGH_ROWS = 100_000
 """Up to this many rows, every row's words and other columns are searched too."""
 _THOROUGH_COLUMNS = 40
 _WORDS = (
-    r"(?i)\b(?:(?:sub|grand)?tota+l(?:[seit]|es)?|sum(?:a|m[ae])?|overall|all|average|mean|razem"
+    r"(?i)\b(?:(?:sub|grand)?tota+l(?:[seit]|es)?|sum(?:a|m[ae])?|overall|average|razem"
     r"|celkem|összesen|toplam|yhteensä|ukupno|σύνολο|всего|moyenne|promedio|mittelwert)\b"
-    "|gesamt|zwischensumme|ergebnis|итог|[合总總総小][计計]|합계|المجموع"
+    r"|^\W*(?:all|mean)\W*$|gesamt|zwischensumme|ergebnis|итог|[合总總総小][计計]|합계|المجموع"
 )
 _ROUNDING = 2e-3  # How far a printed total may be from the sum of its printed terms
 _LONG_ODDS = 100
@@ -161,7 +161,7 @@ def _confirmed(
             for array in (terms, counted)
         )
         adds_up = np.isclose(own, sums, rtol=_ROUNDING, atol=0) & (own != 0) & (counts > 1)
-        averages = (np.abs(own - sums / counts)[:, :d] <= spread / 100) & (counts[:, :d] > 1)
+        averages = (np.abs(own - sums / counts)[:, :d] <= spread / 100) & (counts[:, :d] > 2)
         central = (adds_up[:, :d] | averages).all(axis=1) & spread.any()
         repeats = (own == sums).all(axis=1) & bool(amounts)  # The subtotal of a single row
         return adds_up[:, d:].any(axis=1) | central | repeats

@@ -18,7 +18,7 @@ _CLUTTER = re.compile(r"(?i)(^|/)(__macosx/|\.|readme|licen[cs]e|copying)")
 def is_archive(data: bytes) -> bool:
     try:
         return data.startswith(b"PK") and not _WORKBOOK_PARTS & {*_opened(data).namelist()}
-    except zipfile.BadZipFile:
+    except (zipfile.BadZipFile, NotImplementedError):
         return False
 
 

@@ -3,6 +3,7 @@
 import io
 import math
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 import polars as pl
@@ -19,7 +20,7 @@ def load_npy(source: Path | bytes, transpose: bool) -> np.ndarray:
             array = np.load(source, mmap_mode="r", allow_pickle=False)
         else:
             array = np.load(io.BytesIO(source), allow_pickle=False)
-    except (ValueError, EOFError) as error:
+    except (ValueError, EOFError, SyntaxError, TokenError, TypeError) as error:
         raise ValueError(f"this is not a whole .npy file of numbers ({error})") from None
     if array.ndim == 0 or array.size == 0:
         raise ValueError(f"the array has shape {array.shape}, so it holds no points")
@@ -39,11 +40,21 @@ def instance_labels(array: np.ndarray) -> list[str] | None:
     return [",".join(map(str, index)) for index in np.ndindex(array.shape[:-2])]
 
 
+def _field(values: np.ndarray) -> np.ndarray | list[str]:
+    if values.dtype.kind != "U":
+        return values
+    # NumPy checks no characters, and polars trusts it.
+    return [
+        bytes(text).decode("utf-32", "replace").rstrip("\0")
+        for text in values.view(f"V{values.itemsize}")
+    ]
+
+
 def table_of_array(array: np.ndarray) -> Table:
     """The array as rows. A batch is laid end to end, with a last column of instance labels."""
     array = array.astype(array.dtype.newbyteorder("="), copy=False)
     if array.dtype.names:
-        frame = pl.DataFrame({name: array[name] for name in array.dtype.names})
+        frame = pl.DataFrame({name: _field(array[name]) for name in array.dtype.names})
         return Table(by_position(frame.lazy()), frame.columns, "row")
     rows = array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
     names = numbered(rows.shape[1])

@@ -51,7 +51,7 @@ def _sheet_xml(workbook: bytes, sheet: str) -> bytes:
             links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
             target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
             return archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-    except (zipfile.BadZipFile, KeyError, StopIteration):
+    except (zipfile.BadZipFile, KeyError, StopIteration, RuntimeError):
         return b""
 
 
