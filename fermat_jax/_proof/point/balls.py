@@ -5,12 +5,15 @@ from functools import cached_property
 from typing import Annotated
 
 import numpy as np
-from flint import arb, arb_mat
+from flint import arb, arb_mat, ctx
 
 from fermat_jax._arithmetic.axes import Vector
 from fermat_jax._arithmetic.balls import EXACT_BITS, inner, length, precision
 from fermat_jax._proof.point.evaluation import Evaluation
 from fermat_jax._proof.point.radicals import on_boundary
+
+# The exact test of a focus is slow, and most that are undecided at first only need more bits.
+_BOUNDARY_BITS = 512
 
 
 class BallFoci:
@@ -41,7 +44,7 @@ class BallEvaluation(Evaluation):
     """At the working precision."""
 
     def __init__(self, foci: BallFoci, x: Sequence[arb | float]) -> None:
-        self.foci = foci
+        self.foci, self._bits = foci, ctx.prec
         self.x: list[arb] = list(map(arb, x))
         self.position: int | None = None  # in `foci`, of the focus equal to x
         self.focus = -1
@@ -89,7 +92,9 @@ class BallEvaluation(Evaluation):
         return min(r.lower() for r in self.r)
 
     def is_on_boundary(self) -> bool:
-        return self.position is not None and on_boundary(self.foci, self.position)
+        if self.position is None or self._bits < _BOUNDARY_BITS:
+            return False
+        return on_boundary(self.foci, self.position)
 
     def rounded(self) -> tuple[Vector, arb]:
         point = [float(x) for x in self.x]
