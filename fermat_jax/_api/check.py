@@ -5,15 +5,19 @@ from typing import TYPE_CHECKING
 from fermat_jax._arithmetic import devices
 from fermat_jax._arithmetic.finding import Finding
 from fermat_jax._newton.native.selftest import check_kernel
+from fermat_jax._proof.globe.assumptions import globe_findings
 
 if TYPE_CHECKING:
     from jax import Device
 
 
 def check(device: "Device | None" = None) -> list[Finding]:
-    """Test the arithmetic of a JAX device; by default JAX's default one, and the compiled kernel.
+    """Test the arithmetic of a JAX device; by default, all that any proof assumes.
+
+    That is JAX's default device, the compiled kernel, and for the globe NumPy's trigonometry and
+    GeographicLib.
 
     Results are compared with exact rational arithmetic. A test can refute an assumption; passing
     is evidence for it, and no proof. The finding "compiled kernel" says whether there is one.
     """
-    return devices.check(device) + (check_kernel() if device is None else [])
+    return devices.check(device) + (check_kernel() + globe_findings() if device is None else [])

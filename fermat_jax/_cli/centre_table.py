@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fermat_jax._proof import decimals
+from fermat_jax._proof.globe.surfaces import SURFACES
 from fermat_jax._terminal import aligned
 
 if TYPE_CHECKING:
     from fermat_jax._cli.centres import Centres
 
-_DEGREE = 111_700.0  # About the metres in the longest degree. It only chooses the digits.
 _SIX_DECIMALS = 2e-5  # The resolution at which `decimals.coordinates` keeps that many of a place
 _LONGEST_EXACT = 13  # Characters. A longer coordinate was computed, as a centroid is, not typed.
 
@@ -22,7 +22,7 @@ def centre_table(centres: "Centres") -> str:
         values = [decimals.scaled(value, -3) for value in values]
     totals = _total_weights(centres).tolist()
     means = [decimals.per_weight(*each) for each in zip(values, totals, counts, strict=True)]
-    points, errors = zip(*(_places if problem.chart else _points)(centres), strict=True)
+    points, errors = zip(*(_places if problem.in_degrees else _points)(centres), strict=True)
     metres, kilometres = (" (m)", " (km)") if problem.in_metres else ("", "")
     shown = [
         ("count", list(map(str, counts))),
@@ -57,16 +57,21 @@ def _points(centres: "Centres") -> list[tuple[list[str], str]]:
 
 
 def _places(centres: "Centres") -> list[tuple[list[str], str]]:
-    """Each answer in degrees, and the error of what those very digits give on the plane."""
-    assert centres.problem.chart
+    """Each answer in degrees, and the error of what those very digits give."""
     places, errors = centres.each("point"), centres.each("error").tolist()
-    resolution = _SIX_DECIMALS if centres.eps is None else centres.eps / _DEGREE
+    resolution = _SIX_DECIMALS if centres.eps is None else centres.eps / decimals.LONGEST_DEGREE
     shown, whole = [], []
     for place, error in zip(places.tolist(), errors, strict=True):
         typed = [repr(x).removesuffix(".0") for x in place]
         is_exact = error == 0 and max(map(len, typed)) <= _LONGEST_EXACT
         whole.append(is_exact or "nan" in typed)
         shown.append(typed if whole[-1] else decimals.coordinates(place, max(resolution, 1e-15)))
+    if centres.problem.chart is None:
+        degree, each = decimals.LONGEST_DEGREE, zip(shown, places, errors, whole, strict=True)
+        return [
+            (text, decimals.error_at(place if exact else text, place, error, degree))
+            for text, place, error, exact in each
+        ]
     certified = centres.solution.point.reshape(-1, 2)
     images = centres.problem.chart.projection.forward(np.array(shown, float), np.arange(len(shown)))
     images[whole] = certified[whole]
@@ -77,15 +82,24 @@ def _places(centres: "Centres") -> list[tuple[list[str], str]]:
 def _remarks(centres: "Centres") -> list[str]:
     """Each status, and where the answer lies among the points."""
     foci, columns = centres.problem.given, centres.columns()
-    remarks = []
-    for i, near in enumerate(_nearest_names(centres)):
-        where = near if columns["unique"][i] else "middle of a tie"
+    remarks, tied = [], centres.tied
+    for i, where in enumerate(_nearest_names(centres)):
+        if tied[i]:
+            where = "end of a tie" if _is_an_end(centres, i) else "middle of a tie"
+        if rivals := len(centres.rivals[i]):
+            where = f"one of {rivals} candidates"
         if columns["focus"][i] is not None and columns["unique"][i]:
             place = f"{foci.place} {columns['focus'][i]}"
             name = columns["name"][i] if "name" in columns else None
             where = f"at {name} ({place})" if name else f"at {place}"
         remarks.append(", ".join(filter(None, (columns["status"][i], where))))
     return remarks
+
+
+def _is_an_end(centres: "Centres", instance: int) -> bool:
+    """As it is between antipodes, which have no one middle."""
+    at_end = (centres.each("point")[instance] == centres.each("ends")[instance, 0]).all()
+    return bool(centres.problem.distance and at_end)
 
 
 def _nearest_names(centres: "Centres") -> list[str]:
@@ -100,6 +114,8 @@ def _nearest_names(centres: "Centres") -> list[str]:
     least = np.full(len(answers), np.inf)
     with np.errstate(all="ignore"):
         distances = np.hypot.reduce(abs(foci.points[rows] - answers[codes]), axis=1)
+        if (kind := centres.problem.distance) and len(rows):
+            distances = SURFACES[kind].sight(answers[codes], foci.points[rows]).distance
         np.fmin.at(least, codes, distances)
     scale, unit = (1000, " km") if centres.problem.in_metres else (1, "")
     for at in np.flatnonzero(distances == least[codes])[::-1]:

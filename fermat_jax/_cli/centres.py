@@ -1,6 +1,7 @@
 """The results of `fermat solve`, in each shape that the formats need."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,6 +37,20 @@ class Centres:
         values = np.asarray(getattr(self.shown, field))
         return values if np.ndim(self.solution.error) else values[None]
 
+    @property
+    def tied(self) -> np.ndarray:
+        """Where a whole segment is optimal."""
+        return self.each("tied") if self.problem.distance else ~self.each("unique")
+
+    @cached_property
+    def rivals(self) -> list[list[list[float]]]:
+        """For each instance on the globe that is ambiguous, its candidates."""
+        ambiguous = self.each("status") == Status.AMBIGUOUS
+        if not ambiguous.any():
+            return [[] for _ in ambiguous]
+        found = self.shown.candidates if np.ndim(self.solution.error) else [self.shown.candidates]
+        return [each.tolist() if flag else [] for each, flag in zip(found, ambiguous, strict=True)]
+
     def columns(self) -> dict[str, list[Any]]:
         foci = self.problem.given
         rows = self.each("focus").tolist()
@@ -59,11 +74,15 @@ class Centres:
             columns["projected"] = self.solution.point.reshape(-1, 2).tolist()
         elif self.problem.crs:
             columns["crs"] = [self.problem.crs] * len(columns["route"])
+        if self.problem.distance:
+            columns["distance"] = [self.problem.distance] * len(columns["route"])
         rows = zip(*columns.values(), strict=True)
         records = [dict(zip(columns, row, strict=True)) for row in rows]
         ends = self.each("ends")
-        for i in np.flatnonzero(~self.each("unique")):
+        for i in np.flatnonzero(self.tied):
             records[i]["ends"] = ends[i].tolist()
+        for record, rivals in zip(records, self.rivals, strict=True):
+            record |= {"candidates": rivals} if rivals else {}
         return records
 
     def features(self) -> list[dict[str, Any]]:
@@ -97,5 +116,7 @@ class Centres:
             if labels:
                 who = f" in {counted(len(rows), 'group')} ({listing((labels[i] for i in rows), 5)})"
             yield f"Not certified{who}: {in_flags(status.message)}"
-        if not self.each("unique").all():
+        if any(self.rivals):
+            yield "--format json lists the candidates, and --plot shows them."
+        if self.tied.any():
             yield "In a tie a whole segment is optimal. --format json gives its ends."

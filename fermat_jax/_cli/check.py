@@ -23,10 +23,12 @@ def check(context: click.Context, form: str) -> None:
     import fermat_jax as fj
     from fermat_jax._arithmetic.devices import proving_device
     from fermat_jax._newton.native.selftest import check_kernel
+    from fermat_jax._proof.globe.assumptions import globe_findings
 
     prover = proving_device()
     devices = dict.fromkeys([jax.devices()[0], prover])
-    results = {str(device): fj.check(device) for device in devices} | {"native": check_kernel()}
+    results = {str(device): fj.check(device) for device in devices}
+    results |= {"native": check_kernel(), "host": globe_findings()}
     records: list[dict[str, Any]] = [
         {"device": device, "name": it.name, "holds": bool(it.holds), "detail": it.detail}
         for device, findings in results.items()
@@ -42,7 +44,11 @@ def check(context: click.Context, form: str) -> None:
             "detail": [record["detail"] for record in records],
         }
         click.echo(aligned(list(columns.items()), left=list(columns)), nl=False)
-    places = {"native": "in the compiled kernel", str(prover): f"on {prover}"}
+    places = {
+        "native": "in the compiled kernel",
+        "host": "on the globe",
+        str(prover): f"on {prover}",
+    }
     for name, place in places.items():
         if not all(finding.holds for finding in results[name]):
             note(f"An assumption fails {place}, so do not rely on proofs made there.")

@@ -80,16 +80,18 @@ def ellipse(
     problem = FileProblem.read(file, settings)
     problem.require_plane("a k-ellipse")
     problem.check_format(destination.form)
-    if plot:
-        from fermat_jax._cli import picture
-
-        picture.check_picture(problem, plot, needs_panels=True)
-
+    problem.warn_of_projection()
     history = bool(plot) and method == "sub"
+    if plot:
+        from fermat_jax._cli import maps, picture
+
+        if not (is_map := maps.wants_map(problem, plot, history)):
+            picture.check_picture(problem, plot, needs_panels=True)
+
     curves = Curves.traced(problem, sizes, eps=eps, method=method, history=history)
     destination.write(curves, problem.crs)
     if plot:
-        picture.draw_curves(curves, plot)
+        (maps.map_curves if is_map else picture.draw_curves)(curves, plot)
     notes = list(curves.notes())
     for message in notes:
         note(message)

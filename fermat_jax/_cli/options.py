@@ -87,7 +87,7 @@ result_options = _together(
     click.option(
         "--plot",
         type=click.Path(path_type=Path, readable=False),
-        help="Draw a picture: .png, .svg or .pdf.",
+        help="Draw a picture (.png, .svg, .pdf) or an interactive map (.html).",
     ),
 )
 

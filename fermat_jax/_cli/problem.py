@@ -1,13 +1,15 @@
-"""A file's instances, read and laid on a plane."""
+"""A file's instances, read and, unless they are to stay on the globe, laid on a plane."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
 from fermat_jax._cli.options import request_from
 from fermat_jax._files.foci import Foci
 from fermat_jax._files.reading import read_foci
-from fermat_jax._terminal import note, progress
+from fermat_jax._terminal import in_flags, note, progress
 
 if TYPE_CHECKING:
     from fermat_jax.geo._projection import Chart
@@ -23,14 +25,18 @@ _TAKEN = {
 class FileProblem:
     given: Foci
     planar: Foci
-    """The same foci, projected if they are places."""
+    """The same foci, projected if there is a chart."""
     chart: "Chart | None"
+    distance: str | None = None
+    """The kind of distance, for places that stay on the globe."""
 
     @classmethod
     def read(cls, file: str, options: dict[str, Any]) -> Self:
         with progress("Reading"):
             foci = read_foci(file, request_from(options))
         crs = options["crs"]
+        if (distance := options.get("distance", "projected")) != "projected":
+            return cls._on_globe(foci, distance)
         if foci.crs and crs and foci.points.shape[-1] == 2:
             foci = _unprojected(foci)
         if not foci.geographic:
@@ -53,9 +59,29 @@ class FileProblem:
             f"Projected to {plane}. Distances are in metres. The certificate is for "
             "the projected points."
         )
-        if warning := chart.warning(foci.title):
-            note(f"Warning: {warning}")
         return cls(foci, replace(foci, points=chart.points), chart)
+
+    @classmethod
+    def _on_globe(cls, foci: Foci, distance: str) -> Self:
+        if foci.crs and foci.points.shape[-1] == 2:
+            foci = _unprojected(foci)
+        if not foci.geographic:
+            raise ValueError(
+                f"--distance {distance} needs longitudes and latitudes, and these coordinates are "
+                "planar. Leave it out, or pass --lonlat if they are degrees"
+            )
+        paths = "geodesics on WGS 84" if distance == "geodesic" else "great circles"
+        note(f"Distances are in metres, along {paths}. The certificate is for the whole globe.")
+        return cls(foci, foci, None, distance)
+
+    def warn_of_projection(self, centres: np.ndarray | None = None) -> None:
+        """`centres` (instances, 2) are the answers in degrees."""
+        if self.chart and (warning := self.chart.warning(self.given.title, centres)):
+            note(f"Warning: {in_flags(warning)}")
+
+    @property
+    def in_degrees(self) -> bool:
+        return self.given.geographic
 
     @property
     def dimension(self) -> int:
@@ -68,7 +94,7 @@ class FileProblem:
     @property
     def axes(self) -> list[str]:
         """What the results call the coordinates."""
-        if self.chart:
+        if self.in_degrees:
             return ["longitude", "latitude"]
         names = [name.removeprefix("geometry.") for name in self.given.axes]
         if len({*names} - _TAKEN) == len(names) and not any(map(str.isdecimal, names)):
@@ -79,7 +105,7 @@ class FileProblem:
     @property
     def in_metres(self) -> bool:
         if self.given.crs is None:
-            return self.chart is not None
+            return self.in_degrees
         from fermat_jax._files.crs import is_in_metres
 
         return is_in_metres(self.given.crs)
@@ -88,7 +114,7 @@ class FileProblem:
     def crs(self) -> str | None:
         """The system of the results' coordinates, as a code if it has one, or else as WKT."""
         if self.given.crs is None:
-            return "EPSG:4326" if self.chart else None
+            return "EPSG:4326" if self.in_degrees else None
         code = self.given.crs.to_authority(min_confidence=90)
         return ":".join(code) if code else self.given.crs.to_wkt()
 

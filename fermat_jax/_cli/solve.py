@@ -28,11 +28,18 @@ def _box(text: str) -> list[list[float]]:
 @click.command()
 @options.table_options
 @click.option(
+    "--distance",
+    type=click.Choice(["projected", "geodesic", "great-circle"], case_sensitive=False),
+    default="projected",
+    help="For degrees: the straight line on a map (default), or the shortest path on WGS 84 or "
+    "on a sphere.",
+)
+@click.option(
     "--eps",
     type=options.positive,
     metavar="E",
     help="The distance allowed from the true point; in metres for degrees. By default about 1e-9 "
-    "of the points' spread.",
+    "of the points' spread, or 0.001 on the globe.",
 )
 @options.result_options
 @click.option(
@@ -69,11 +76,16 @@ def solve(
     a proven bound on its distance from the true point.
 
     \b
-      fermat solve stores.csv --weight sales --by region
+      fermat solve stores.csv --weight sales --by region --distance geodesic
       fermat solve cities.geojson --eps 0.01 --output centre.geojson --plot centre.png
     """
-    box = settings["box"]
-    if method == "auto" and (box or settings["max_boxes"] or not settings["pca"]):
+    box, distance = settings["box"], settings["distance"]
+    if distance != "projected":
+        planar = {"--crs": settings["crs"], "--method": method != "auto", "--box": box}
+        for flag, given in (planar | {"--no-pca": not settings["pca"]}).items():
+            if given:
+                raise click.UsageError(f"{flag} is for a plane; --distance {distance} uses none.")
+    elif method == "auto" and (box or settings["max_boxes"] or not settings["pca"]):
         raise click.UsageError("--box, --no-pca and --max-boxes need --method sub, esub or pseq.")
     if method != "auto" and settings["backend"] == "native":
         raise click.UsageError("--backend native needs --method auto.")
@@ -85,9 +97,10 @@ def solve(
     problem = FileProblem.read(file, settings)
     problem.check_format(destination.form)
     if plot:
-        from fermat_jax._cli import picture
+        from fermat_jax._cli import maps, picture
 
-        picture.check_picture(problem, plot, needs_panels=False)
+        if not (is_map := maps.wants_map(problem, plot, method != "auto")):
+            picture.check_picture(problem, plot, needs_panels=False)
     if box and problem.chart and not settings["crs"]:
         raise ValueError("--box is in metres on the projected plane, so it needs --crs")
     if box and len(box[0]) != problem.dimension:
@@ -99,9 +112,14 @@ def solve(
     limits = {key: settings[key] for key in names}
 
     def run(foci: "Foci", **more: Any) -> "Solution":
-        return fj.solve(
-            foci.points, foci.weights, groups=foci.codes, method=method, **limits, **more
-        )
+        more |= {"method": method, **limits}
+        if problem.distance:
+            from fermat_jax._api.inputs import read_problem
+            from fermat_jax.geo._on_globe import solve_on_globe
+
+            places = read_problem(foci.points, foci.weights, foci.codes)
+            return solve_on_globe(places, problem.distance, **more)
+        return fj.solve(foci.points, foci.weights, groups=foci.codes, **more)
 
     with progress("Solving") as advance:
         try:
@@ -109,8 +127,11 @@ def solve(
         except ValueError as error:
             raise ValueError(in_flags(str(error))) from None
     centres = Centres(problem, solution, settings["eps"])
+    problem.warn_of_projection(centres.each("point"))
     destination.write(centres, problem.crs)
-    if plot:
+    if plot and is_map:
+        maps.map_centres(centres, plot)
+    elif plot:
         picture.draw_centres(centres, partial(run, history=method != "auto"), plot)
     for message in centres.notes():
         note(message)

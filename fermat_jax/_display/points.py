@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fermat_jax._arithmetic.axes import Flags
 from fermat_jax._display.result import Columns, axis_names
 from fermat_jax._display.view import ELLIPSIS, View, abridged, counted
 from fermat_jax._proof import decimals
@@ -21,14 +22,16 @@ _COORDINATES = 4
 _LONGEST_NUMBER = 24  # As for any float64 in its shortest form.
 
 
-def point_view(result: "Points", in_degrees: bool = False) -> View:
+def point_view(result: "Points", in_degrees: bool = False, tied: Flags | None = None) -> View:
+    """`tied` says where a segment is optimal, unless that is wherever no answer is unique."""
+    tied = ~result.unique if tied is None else tied
     name, shape = type(result).__name__, np.shape(result.error)
     remarks = _shortfalls(result)
     if in_degrees:
         remarks.append("Points are longitude and latitude. Lengths are in metres.")
     if not shape:
         fields = _instance(result, (), in_degrees)
-        if not result.unique:
+        if tied:
             remarks.append("A whole segment is optimal; see ends.")
         return View(f"{name}: {fields.pop('status')}", list(fields.items()), remarks=remarks)
 
@@ -40,7 +43,7 @@ def point_view(result: "Points", in_degrees: bool = False) -> View:
         return View(heading)
     heading += f", {'all' if certified == size else f'{certified:,}'} certified"
     heading += f", largest error {decimals.rounded_up(float(np.max(result.error)))}"
-    if ties := size - np.count_nonzero(result.unique):
+    if ties := np.count_nonzero(tied):
         remarks.append(f"For {ties:,} of them a whole segment is optimal; see unique and ends.")
 
     shown = range(size) if size <= 2 * _ROWS + 1 else [*range(_ROWS), *range(size - _ROWS, size)]

@@ -1,13 +1,13 @@
 """Coordinate reference systems, as files and flags name them."""
 
 import re
-from typing import Any
 
 import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from fermat_jax._files.table import brief
+from fermat_jax._proof.globe.surfaces import as_lists
 
 # The ways in which PROJ strings, WKT and PROJJSON name a file, which PROJ would open.
 _NAMES_A_FILE = re.compile(
@@ -72,8 +72,3 @@ def to_wgs84(points: np.ndarray, crs: CRS) -> np.ndarray:
     for x, y in points[known & ~np.isfinite(places).all(axis=1)][:1]:
         raise ValueError(f"the point {x}, {y} is no place on Earth in {crs.name}")
     return np.where(known[:, None], places, np.nan)
-
-
-def as_lists(*columns: np.ndarray) -> list[Any]:
-    """pyproj takes an array of one element for a scalar, with a warning; a list it does not."""
-    return [column.tolist() if len(column) == 1 else column for column in columns]

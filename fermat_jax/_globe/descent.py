@@ -3,7 +3,7 @@
 At each point, φ is modelled on the azimuthal equidistant map about it: the focus that bends φ most
 as an exact cone, and the others by their gradient and Hessian. So a minimum at a focus is reached
 exactly, and one beside a focus as fast as any. A step that is short beside the distance to that
-focus is Newton's. Steps are damped as Levenberg's are: a damping of 1 bounds φ as Weiszfeld does.
+focus is Newton's. Steps are damped as Levenberg's are, and kept within a trust radius.
 """
 
 from typing import Annotated, NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 from fermat_jax._arithmetic.axes import Flags, Indices, Numbers
 from fermat_jax._proof.globe.polar import NEAR, sighted
 from fermat_jax._proof.globe.sites import Sites
-from fermat_jax._proof.globe.surfaces import Degrees, Surface, canonical, for_pyproj
+from fermat_jax._proof.globe.surfaces import Degrees, canonical
 
 _NOISE = 1e-8  # Metres: about the true error of a distance
 _FIRST_DAMPING, _NEGLIGIBLE_DAMPING, _LEAST_DAMPING = 1e-2, 1e-7, 1e-14
@@ -51,12 +51,6 @@ def mean_places(sites: Sites) -> Degrees:
     return canonical(sites.surface.places(sums))
 
 
-def moved(surface: Surface, points: Degrees, steps: Tangents) -> Degrees:
-    azimuth = np.degrees(np.arctan2(steps.real, steps.imag))
-    ends = surface.geod.fwd(*for_pyproj(*points.T, azimuth, abs(steps)))
-    return canonical(np.stack(ends[:2], 1))
-
-
 @np.errstate(all="ignore")
 def descend(sites: Sites, start: Degrees, max_rounds: int) -> Descended:
     n = len(sites)
@@ -64,19 +58,22 @@ def descend(sites: Sites, start: Degrees, max_rounds: int) -> Descended:
     model = _model(sites, np.arange(n), point)
     noise = 4 * _NOISE * sites.runs.sum(sites.shares) + 1e-15 * model.value
     damping, last_step, idle = np.full(n, _FIRST_DAMPING), np.full(n, np.inf), np.zeros(n, int)
-    live = np.arange(n)
+    live, trust = np.arange(n), np.full(n, sites.surface.b)
     while True:
         here = model.take(live)
         step, at_apex, settled = _step(here, damping[live], sites.surface.b)
         apex = sites.places[here.anchor]
         settled &= damping[live] < _NEGLIGIBLE_DAMPING
         settled |= at_apex & (apex == point[live]).all(1)
+        at_apex &= abs(step) <= trust[live]
+        step = np.nan_to_num(step * np.minimum(1, trust[live] / abs(step)))
         going = ~settled & (idle[live] < _IDLE_ROUNDS)
         live, step, at_apex, apex = live[going], step[going], at_apex[going], apex[going]
         if not len(live) or rounds[live[0]] >= max_rounds:
             return Descended(point, rounds, ~np.isin(np.arange(n), live))
 
-        trial = np.where(at_apex[:, None], apex, moved(sites.surface, point[live], step))
+        trial = sites.surface.travel(point[live], step.real, step.imag)
+        trial[at_apex] = apex[at_apex]
         there = _model(sites, live, trial)
         gain = model.value[live] - there.value
         accepted = gain >= -noise[live]
@@ -88,7 +85,8 @@ def descend(sites: Sites, start: Degrees, max_rounds: int) -> Descended:
         last_step[live] = abs(step)
         old = damping[live]
         eased = np.maximum(old * np.clip(old, 1e-4, 0.1), _LEAST_DAMPING)
-        damping[live] = np.where(accepted, eased, np.maximum(np.sqrt(old), 4 * old))
+        damping[live] = np.where(accepted, eased, 4 * old)
+        trust[live] = np.where(accepted, np.maximum(trust[live], 2 * abs(step)), abs(step) / 3)
         rounds[live] += 1
 
 
@@ -128,7 +126,7 @@ def _step(model: _LocalModel, damping: Numbers, b: float) -> tuple[Tangents, Fla
 
     offset = _from_apex(model, damping)
     step = np.where(is_short, newton, model.apex + offset)
-    return np.nan_to_num(step * np.minimum(1, b / abs(step))), ~is_short & (offset == 0), is_noise
+    return step, ~is_short & (offset == 0), is_noise
 
 
 def _from_apex(model: _LocalModel, damping: Numbers) -> Tangents:

@@ -9,12 +9,30 @@ from fermat_jax._proof.globe.sites import Sites
 from fermat_jax._proof.globe.surfaces import Degrees, canonical
 
 _RADII = (1, 0.6, 0.35, 0.2, 0.1, 0.04, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)  # Radians
+_CLOSE = 1.0  # Metres
 _CAP_STEPS = 64
 
 
 def is_narrow(inner: Numbers, outer: Numbers, eps: Numbers) -> Flags:
     """Whether a basin has narrowed, and as far as it needs to or is likely to."""
     return (inner == 0) | (inner < outer / 1024) | ((inner < outer) & (inner <= eps))
+
+
+def vantage(sites: Sites, points: Degrees) -> Polar:
+    """The foci from these points, or from a focus close by wherever that proves more.
+
+    The direction to a focus that is millimetres away is poorly known, and costs nothing from there.
+    """
+    polar = Polar(sites, points)
+    nearest = sites.runs.argmax(-polar.distance)
+    rows = np.flatnonzero((polar.distance[nearest] < _CLOSE) & ~sites.runs.max(polar.same))
+    if not len(rows):
+        return polar
+    foci, reach = sites.places[nearest[rows]], np.minimum(polar.horizon[rows], 1000 * _CLOSE)
+    better = narrowest(Polar(sites[rows], foci), reach) < narrowest(polar.take(rows), reach)
+    points = points.copy()
+    points[rows[better]] = foci[better]
+    return Polar(sites, points) if better.any() else polar
 
 
 def widest_basins(polar: Polar, eps: Numbers, cap: Degrees | None = None) -> Basins:

@@ -12,6 +12,9 @@ from functools import cache
 
 Bound = float | Decimal
 
+LONGEST_DEGREE = 111_700
+"""Metres. On WGS 84 no degree is longer than one of latitude at a pole, πa²/180b = 111,694."""
+
 _context = cache(Context)
 _UP = Context(prec=40, rounding=ROUND_CEILING)
 _DOWN = Context(prec=40, rounding=ROUND_FLOOR)
@@ -66,14 +69,17 @@ def per_weight(bounds: Sequence[Bound], total: float, count: int) -> tuple[Decim
     )
 
 
-def error_at(other: Sequence[Bound | str], point: Sequence[float], error: float) -> str:
+def error_at(
+    other: Sequence[Bound | str], point: Sequence[float], error: float, stretch: int = 1
+) -> str:
     """A bound for `other`, given that a minimiser lies within `error` of `point`.
 
-    By the triangle inequality, error + ‖other − point‖₂ is one, and ‖·‖₂ ≤ ‖·‖₁.
+    By the triangle inequality, error + ‖other − point‖₂ is one, and ‖·‖₂ ≤ ‖·‖₁. If the error
+    is in another unit, a change of 1 in a coordinate must move the point by at most `stretch`.
     """
     bound = Decimal(error)
     for moved, x in zip(other, point, strict=True):
-        bound = _UP.add(bound, _EXACT.subtract(Decimal(moved), Decimal(x)).copy_abs())
+        bound = _UP.fma(_EXACT.subtract(Decimal(moved), Decimal(x)).copy_abs(), stretch, bound)
     return rounded_up(bound) if bound.is_finite() else "inf"
 
 

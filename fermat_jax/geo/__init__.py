@@ -1,12 +1,13 @@
 """Fermat points and k-ellipses of places given by longitude and latitude (WGS 84, in degrees).
 
-The places are projected to a plane, and solved there. **The certificate is for the projected
-points.** `eps`, `radius`, `error` and `value` are in metres on that plane, and points come back in
-degrees. A `ProjectionWarning` says when the plane distorts distances by more than 1%.
+With `distance="geodesic"` or `"great-circle"`, `solve` proves the centre on the globe itself.
+Otherwise the places are projected to a plane, and **the certificate is for the projected points**;
+a `ProjectionWarning` says when the plane distorts distances by more than 1%. Either way `eps`,
+`radius`, `error` and `value` are in metres, and points come back in degrees.
 
 >>> from fermat_jax import geo
 >>> islands = [[178.44, -18.14], [-171.77, -13.83], [-175.20, -21.14], [179.19, -8.52]]
->>> geo.solve(islands).point.round().tolist()
+>>> geo.solve(islands, distance="geodesic").point.round().tolist()
 [-177.0, -16.0]
 """
 
@@ -17,13 +18,17 @@ import numpy as np
 
 import fermat_jax as fj
 from fermat_jax._api.inputs import Problem, read_problem
+from fermat_jax._api.options import one_of
 from fermat_jax._batching.instances import Dense, Grouped, Listed
-from fermat_jax._files.names import DEGREE_LIMITS
 from fermat_jax.geo._inputs import longitude_first
+from fermat_jax.geo._on_globe import GlobeSolution, solve_on_globe
 from fermat_jax.geo._places import GeoEllipse, GeoSolution
 from fermat_jax.geo._projection import Chart
+from fermat_jax.geo._rows import PlaceRows
 
-__all__ = ["GeoEllipse", "GeoSolution", "ProjectionWarning", "ellipse", "solve"]
+__all__ = ["GeoEllipse", "GeoSolution", "GlobeSolution", "ProjectionWarning", "ellipse", "solve"]
+
+DISTANCES = ("projected", "geodesic", "great-circle")
 
 
 class ProjectionWarning(UserWarning):
@@ -31,8 +36,14 @@ class ProjectionWarning(UserWarning):
 
 
 def solve(
-    places: Any, weights: Any = None, *, crs: Any = None, groups: Any = None, **options: Any
-) -> GeoSolution:
+    places: Any,
+    weights: Any = None,
+    *,
+    distance: str = "projected",
+    crs: Any = None,
+    groups: Any = None,
+    **options: Any,
+) -> GeoSolution | GlobeSolution:
     """`fermat_jax.solve` for places.
 
     Args:
@@ -40,20 +51,31 @@ def solve(
             frame, the columns with those names (or lon and lat, or x and y) are taken, in whatever
             order. A GeoDataFrame or GeoSeries is converted from its own CRS.
         weights: One for each place.
+        distance: "geodesic" for the shortest path on WGS 84, "great-circle" for that on a sphere
+            of radius 6,371,008.8 m, or "projected" for the straight line on a map.
         crs: A projection that pyproj knows, such as "EPSG:3035". By default, an azimuthal
             equidistant projection centred on each instance.
         groups: One label for each row.
-        options: As for `fermat_jax.solve`, with lengths in metres.
+        options: As for `fermat_jax.solve`, with lengths in metres. On the globe they are `eps`
+            (by default 1 mm), `nan_policy`, `max_rounds`, `max_boxes` and `progress`.
     """
+    on_globe = one_of("distance", distance, DISTANCES) != "projected"
+    if on_globe and crs is not None:
+        raise ValueError(
+            f'crs names a projection, and distance="{distance}" uses none. Leave out one of them'
+        )
     problem = read_problem(longitude_first(places), weights, groups)
+    if on_globe:
+        return solve_on_globe(problem, distance, **options)
     rows, chart, planar = _project(problem, crs)
     solution = fj.solve(planar, weights, groups=groups, **options)
     focus = np.maximum(solution.focus, 0)
     if groups is None:
         sizes = problem.instances.sizes
         focus = focus + (np.cumsum(sizes) - sizes).reshape(problem.shape)
-    _warn(chart, problem)
-    return GeoSolution.of(solution, chart, rows[focus])
+    result = GeoSolution.of(solution, chart, rows[focus])
+    _warn(chart, problem, result.point.reshape(-1, 2))
+    return result
 
 
 def ellipse(
@@ -71,35 +93,14 @@ def ellipse(
 
 def _project(problem: Problem, crs: Any) -> tuple[np.ndarray, Chart, Any]:
     """All the places as rows, their chart, and their images in the form in which they came."""
-    given = problem.instances
+    given, (rows, weights, codes) = problem.instances, PlaceRows.of(problem)
     assert isinstance(given, Dense | Listed | Grouped)
-    if given.dimension != 2:
-        raise ValueError(f"places need a longitude and a latitude, not {given.dimension} columns")
-    codes = np.repeat(np.arange(len(given.sizes)), given.sizes)
-    weights: np.ndarray | None
-    if isinstance(given, Listed):
-        rows = np.concatenate(given.points, dtype=np.float64)
-        each = zip(given.weights, given.sizes, strict=True)
-        weights = np.concatenate([np.ones(k) if w is None else w for w, k in each], dtype=float)
-    else:
-        rows = np.asarray(given.points, np.float64).reshape(-1, 2)
-        weights = None if given.weights is None else np.asarray(given.weights, np.float64).ravel()
-    if isinstance(given, Grouped):
-        codes[given.order] = codes.copy()
-
-    for row, column in np.argwhere(np.abs(rows) > list(DEGREE_LIMITS.values()))[:1]:
-        axis, limit = list(DEGREE_LIMITS.items())[column]
-        fault = (
-            f"{rows[row, column]} is no {axis}, which lies within ±{limit}; longitude comes first"
-        )
-        raise problem.refusal(codes[row], fault, int((codes[:row] == codes[row]).sum()))
-
     chart = Chart(rows, weights, codes, len(given.sizes), crs)
     if isinstance(given, Listed):
         return rows, chart, np.split(chart.points, np.cumsum(given.sizes)[:-1])
     return rows, chart, chart.points.reshape(given.points.shape)
 
 
-def _warn(chart: Chart, problem: Problem) -> None:
-    if message := chart.warning(problem.name):
+def _warn(chart: Chart, problem: Problem, centres: np.ndarray | None = None) -> None:
+    if message := chart.warning(problem.name, centres):
         warnings.warn(message, ProjectionWarning, stacklevel=3)

@@ -9,7 +9,10 @@ import numpy as np
 from pyproj import Geod, Transformer
 from pyproj.exceptions import ProjError
 
-from fermat_jax._files.crs import as_lists, parse_crs
+from fermat_jax._files.crs import parse_crs
+from fermat_jax._proof.globe.surfaces import as_lists
+from fermat_jax.geo._rows import PlaceRows
+from fermat_jax.geo._shift import shifts
 
 _EARTH = Geod(ellps="WGS84")
 _BLOCK = 1 << 18
@@ -63,8 +66,8 @@ class Equidistant:
     def inverse(self, points: np.ndarray, codes: np.ndarray) -> np.ndarray:
         distance = np.hypot(*points.T)
         azimuth = np.degrees(np.arctan2(*points.T))
-        columns = as_lists(*self.centres[codes].T, azimuth, distance)
-        return np.stack(_EARTH.fwd(*columns)[:2], axis=-1)
+        x, y, azimuths, distances = as_lists(*self.centres[codes].T, azimuth, distance)
+        return np.stack(_EARTH.fwd(x, y, azimuths, distances)[:2], axis=-1)
 
     def distortion(self, places: np.ndarray, points: np.ndarray, codes: np.ndarray) -> np.ndarray:
         """The stretch across the line of sight at each instance's farthest place: c/sin c − 1."""
@@ -95,7 +98,8 @@ class Named:
         return self._name
 
     def forward(self, places: np.ndarray, codes: np.ndarray) -> np.ndarray:
-        points = np.stack(self._transformer.transform(*as_lists(*places.T)), axis=-1)
+        x, y = as_lists(*places.T)
+        points = np.stack(self._transformer.transform(x, y), axis=-1)
         known = ~np.isnan(places).any(axis=1)
         lost = known & ~np.isfinite(points).all(axis=1)
         if lost.any():
@@ -150,6 +154,7 @@ class Chart:
         self.points = self.projection.forward(places, codes)
         """(n, 2), in metres."""
         rows = slice(None) if counts.all() else counts
+        self._present = PlaceRows(places[rows], weights[rows], codes[rows])
         self.distortion = self.projection.distortion(places[rows], self.points[rows], codes[rows])
         """(count,): an estimate of the worst relative error in an instance's distances."""
 
@@ -176,10 +181,19 @@ class Chart:
         azimuths = _geodesics(np.array([corner, corner]), np.array([east, north]))[0]
         return ring if np.sin(np.radians(azimuths[0] - azimuths[1])) > 0 else ring[::-1]
 
-    def warning(self, name: Callable[[int], str]) -> str | None:
-        """What to tell the user if the projection matters. `name` is blank for a lone instance."""
-        wide = int((self.distortion > _TOLERATED_DISTORTION).sum())
-        if not wide:
+    @property
+    def is_too_wide(self) -> bool:
+        """Whether even a projection centred on an instance distorts it."""
+        distorts = bool((self.distortion > _TOLERATED_DISTORTION).any())
+        return distorts and isinstance(self.projection, Equidistant)
+
+    def warning(self, name: Callable[[int], str], centres: np.ndarray | None = None) -> str | None:
+        """What to tell the user if the projection matters. `name` is blank for a lone instance.
+
+        With the answers in degrees, (count, 2), it says how far those on the globe are.
+        """
+        distorted = np.flatnonzero(self.distortion > _TOLERATED_DISTORTION)
+        if not (wide := len(distorted)):
             return None
         worst = int(self.distortion.argmax())
         amount = self.distortion[worst]
@@ -193,15 +207,28 @@ class Chart:
             if isinstance(self.projection, Equidistant)
             else f"{self.projection.crs.name} does not suit these places"
         )
+        distortion = f"distorts distances by {size}{where}"
+        if centres is None or not np.isfinite(centres[distorted]).all():
+            return (
+                f"{cause}: it {distortion}. The answer is certified for the projected points, and "
+                "may differ from the one for distances over the globe."
+            )
+        moves = shifts(self._present, distorted, centres)
+        farthest = name(int(distorted[moves.argmax()]))
+        whose = f" for {farthest}{', the farthest' * (wide > 1)}" if farthest else ""
+        kilometres = float(f"{moves.max() / 1000:.2g}")
+        about = f"about {kilometres:,g}" if kilometres >= 0.001 else "less than 0.001"
         return (
-            f"{cause}: it distorts distances by {size}{where}. The answer is certified for the "
-            "projected points, and may differ from the one for distances over the globe."
+            f"{cause}: the centre on the globe is {about} km from the answer{whose}. Pass "
+            'distance="geodesic" to prove that centre. The answer is certified for the projected '
+            f"points, and the projection {distortion}."
         )
 
 
 def _geodesics(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Azimuth at the start, azimuth back from the end, and length."""
-    return np.array(_EARTH.inv(*as_lists(*starts.T, *ends.T)))
+    x1, y1, x2, y2 = as_lists(*starts.T, *ends.T)
+    return np.array(_EARTH.inv(x1, y1, x2, y2))
 
 
 def _in_blocks(compute: Callable[[slice], np.ndarray], rows: int) -> np.ndarray:

@@ -356,6 +356,7 @@ def test_plots(command, text, drawn):
 def test_check_lists_each_assumption():
     findings = records("check")
     assert [finding["name"] for finding in findings] == [finding.name for finding in fj.check()]
+    assert {"host trigonometry", "GeographicLib's accuracy"} <= {it["name"] for it in findings}
     assert all(finding["holds"] for finding in findings)
 
 

@@ -9,7 +9,7 @@ from flint import arb
 from fermat_jax._arithmetic.balls import inner, precision
 from fermat_jax._arithmetic.finding import Finding
 from fermat_jax._arithmetic.rounding import UNIT
-from fermat_jax._proof.globe.surfaces import GEOGRAPHICLIB, TRIGONOMETRY, WGS84, Degrees
+from fermat_jax._proof.globe.surfaces import CONVERSION, GEOGRAPHICLIB, TRIGONOMETRY, WGS84, Degrees
 
 _BITS = 128
 _NODES = 20  # The integrands are analytic far from the path: these leave less than 1e-24.
@@ -38,14 +38,15 @@ def _trigonometry(rng: np.random.Generator, samples: int) -> Finding:
         (np.arctan2, arb.atan2, pairs),
         (np.hypot, lambda x, y: (x * x + y * y).sqrt(), pairs),
     ]
+    allowed: dict[np.ufunc, int] = {np.radians: CONVERSION, np.degrees: CONVERSION}
     errors = [
-        float(abs(arb(got) / exact(*map(arb, given)) - 1)) / UNIT
+        float(abs(arb(got) / exact(*map(arb, given)) - 1)) / allowed.get(function, TRIGONOMETRY)
         for function, exact, arguments in trials
         for got, given in zip(function(*arguments).tolist(), arguments.T.tolist(), strict=True)
     ]
-    worst = np.max(errors)
-    detail = f"NumPy's worst error is {worst:.2f} units, of {TRIGONOMETRY} allowed"
-    return Finding("host trigonometry", bool(worst <= TRIGONOMETRY), detail)
+    worst = np.max(errors) / UNIT
+    detail = f"NumPy's worst error is {worst:.0%} of what is allowed"
+    return Finding("host trigonometry", bool(worst <= 1), detail)
 
 
 def _geographiclib(rng: np.random.Generator, samples: int) -> list[Finding]:

@@ -110,7 +110,7 @@ def bound_cell(
 
     def terms(piece: UnitFoci) -> "list[Array]":
         up, east, north = (e[0] * piece.x + e[1] * piece.y + e[2] * piece.z for e in frame)
-        sine = xp.sqrt(east * east + north * north + 2.0**-80)
+        sine = xp.sqrt(east * east + north * north) + 2.0**-60
         inverse = 1 / sine
         m = (up - _COTANGENT_ERROR * inverse) * inverse - 0.41 * reach
         divisor = 1 + reach * m

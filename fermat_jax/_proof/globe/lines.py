@@ -18,7 +18,7 @@ from fermat_jax._arithmetic.host import integers
 from fermat_jax._arithmetic.rounding import above
 from fermat_jax._proof.globe.polar import Polar
 from fermat_jax._proof.globe.sites import PerSite, Sites
-from fermat_jax._proof.globe.surfaces import ACCURACY, Degrees, Surface, canonical, for_pyproj
+from fermat_jax._proof.globe.surfaces import ACCURACY, Degrees, Surface
 from fermat_jax._proof.verdict import Verdict, at_foci, on_segments
 
 _LONGEST_ARC = 179  # Degrees. The equator of WGS 84 is shortest for 179.39.
@@ -104,9 +104,7 @@ def _middles(surface: Surface, ends: Segments, eps: Numbers) -> tuple[Degrees, N
     """
     start = ends[:, 0]
     whole = surface.sight(start, ends[:, 1])
-    azimuth = np.degrees(np.arctan2(whole.east, whole.north))
-    moved = surface.geod.fwd(*for_pyproj(*start.T, azimuth, whole.distance / 2))
-    middle = canonical(np.stack(moved[:2], 1))
+    middle = surface.travel(start, *np.array([whole.east, whole.north]) * whole.distance / 2)
     half = surface.sight(start, middle)
     angle = 1.6 * (np.hypot(whole.east - half.east, whole.north - half.north) + 2.0**-48)
     known = half.distance + 2 * ACCURACY < whole.distance

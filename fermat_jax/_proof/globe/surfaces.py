@@ -3,7 +3,8 @@
 A place is a longitude and a latitude in degrees, and those binary numbers are taken as exact.
 Errors are counted in units of u = 2⁻⁵³. Two things are assumed, and `assumptions.py` tests both:
 
-* NumPy's sin, cos, arctan2 and hypot err by at most `TRIGONOMETRY` units.
+* NumPy's sin, cos, arctan2 and hypot err by at most `TRIGONOMETRY` units, and its conversions
+  between degrees and radians by `CONVERSION`.
 * GeographicLib's distance errs by at most `GEOGRAPHICLIB`, and so does its azimuth, in radians,
   times the reduced length of the geodesic. It documents 15 nm for both.
 """
@@ -24,7 +25,7 @@ Degrees: TypeAlias = Annotated[np.ndarray, "n 2"]
 """Longitude and latitude."""
 UnitVectors: TypeAlias = Annotated[np.ndarray, "n 3"]
 
-TRIGONOMETRY = 8
+TRIGONOMETRY, CONVERSION = 8, 2
 GEOGRAPHICLIB = 5e-8
 ACCURACY = 1e-7
 """δ, in metres. As an angle at the Earth's centre it is 141 units."""
@@ -78,8 +79,15 @@ class Surface:
         """
         if not self.flattening:
             return _great_circles(starts, ends, self.a)
-        azimuth, _, distance = np.array(self.geod.inv(*for_pyproj(*starts.T, *ends.T)))
+        x1, y1, x2, y2 = as_lists(*starts.T, *ends.T)
+        azimuth, _, distance = np.array(self.geod.inv(x1, y1, x2, y2))
         return Sighting(distance, *sine_cosine(azimuth))
+
+    def travel(self, starts: Degrees, east: Numbers, north: Numbers) -> Degrees:
+        """About where the geodesics with these offsets in metres end. No proof rests on it."""
+        azimuth, length = np.degrees(np.arctan2(east, north)), np.hypot(east, north)
+        longitude, latitude, azimuths, lengths = as_lists(*starts.T, azimuth, length)
+        return canonical(np.stack(self.geod.fwd(longitude, latitude, azimuths, lengths)[:2], 1))
 
     def unit_vectors(self, places: Degrees) -> UnitVectors:
         """The images on the unit sphere, which scaling by (a, a, b) takes to the surface.
@@ -153,6 +161,6 @@ def canonical(places: Degrees) -> Degrees:
     return np.stack([np.where(abs(latitude) == 90, 0, longitude), latitude], 1) + 0.0
 
 
-def for_pyproj(*columns: Numbers) -> list[Numbers | list[float]]:
+def as_lists(*columns: Numbers) -> list[Numbers | list[float]]:
     """pyproj takes an array of one element for a scalar, with a warning; a list it does not."""
     return [column.tolist() if len(column) == 1 else column for column in columns]

@@ -1,0 +1,56 @@
+"""Judge the medians on the globe of hard random instances against the tests' independent oracle.
+
+Each instance is solved at the defaults, and again with a random eps and with its rounds or its
+boxes starved. The exit status is 1 if any claim is false.
+
+    python -m experiments.globe_campaign --count 10000
+"""
+
+import argparse
+import sys
+import time
+from collections import Counter
+
+import numpy as np
+
+from experiments.measure import table
+from fermat_jax import Status, geo
+from tests.globe.instances import KINDS, hard_places
+from tests.globe.oracle import Truth, false_claims
+
+BATCH = 20 * len(KINDS)
+SHOWN = Status.CERTIFIED, Status.AMBIGUOUS, Status.ACCURACY_LIMIT, Status.FRONTIER_FULL
+
+
+def run_batch(seed, tally):
+    rng, distance = np.random.default_rng(seed), ("geodesic", "great-circle")[seed % 2]
+    places, weights = hard_places(rng, BATCH, distance)
+    default = geo.solve(places, weights, distance=distance)
+    limits = {"max_rounds": int(rng.choice([1, 2, 3, 5, 8, 15])), "max_boxes": 4 ** (seed % 5 + 1)}
+    eps = 10 ** rng.uniform(-8, 5, BATCH)
+    starved = geo.solve(places, weights, distance=distance, eps=eps, **limits)
+    for i in range(BATCH):
+        truth, kind = Truth(places[i], weights[i], distance), KINDS[i % len(KINDS)].__name__
+        tally[kind, "all"] += 1
+        tally[kind, default.status[i]] += 1
+        for name, solution in (("default", default), ("starved", starved)):
+            for claim in false_claims(truth, solution, i, places[i]):
+                tally[kind, "false"] += 1
+                print(f"seed {seed}, instance {i} ({kind}), {name}: {claim}", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--count", type=int, default=10_000)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments, tally = parser.parse_args(), Counter()
+    for batch in range(-(-arguments.count // BATCH)):
+        run_batch(arguments.seed + batch, tally)
+    keys, kinds = ("all", "false", *SHOWN, Status.ROUND_LIMIT), [kind.__name__ for kind in KINDS]
+    rows = [[kind, *(f"{tally[kind, key]:,}" for key in keys)] for kind in kinds]
+    table(f"{time.process_time():.0f} CPU seconds", ["Kind", *map(str, keys)], rows)
+    return int(any(tally[kind, "false"] for kind in kinds))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
