@@ -1,6 +1,7 @@
 // The extension module. It is built once for each instruction set, under the name MODULE.
 
 #include "arrays.hpp"
+#include "inspection.hpp"
 #include "schedule.hpp"
 
 namespace fermat {
@@ -103,6 +104,27 @@ PyObject *solve(PyObject *, PyObject *arguments) {
     });
 }
 
+PyObject *judge(PyObject *, PyObject *arguments) {
+    return with_python_errors([&] {
+        PyObject *points, *weights, *offset, *probe, *target, *out;
+        int omit = 0, packed = 0;
+        long long row = 0;
+        if (!PyArg_ParseTuple(arguments, "OOpLOOOpO", &points, &weights, &omit, &row, &offset,
+                              &probe, &target, &packed, &out))
+            throw PythonError();
+        Arrays arrays;
+        const Batch batch = arrays.batch(points, weights, Py_None, omit != 0);
+        const Index k = batch.whole.k, d = batch.whole.d;
+        if (batch.n != 1 || row < 0 || row >= k || (packed && (k > BLOCK || d > MOST_NARROW)))
+            refuse("no such pass");
+        const Site site{row, arrays.flat<const double>(offset, d),
+                        probe == Py_None ? nullptr : arrays.flat<const double>(probe, d),
+                        arrays.flat<const double>(target, d), packed != 0};
+        const StandardArithmetic arithmetic;
+        inspect(batch.whole, site, arrays.flat<double>(out, inspection_size(d)));
+    });
+}
+
 PyObject *operate(PyObject *, PyObject *arguments) {
     return with_python_errors([&] {
         PyObject *a, *b, *out;
@@ -129,6 +151,8 @@ PyObject *has_avx2(PyObject *, PyObject *) {
 PyMethodDef methods[] = {
     {"solve", solve, METH_VARARGS,
      "solve(claims, batch, omit, limit, start, record, cores, progress)"},
+    {"judge", judge, METH_VARARGS,
+     "judge(points, weights, omit, row, offset, probe, target, packed, out): see inspection.hpp"},
     {"operate", operate, METH_VARARGS, "operate(operation, a, b, out): the proofs' arithmetic"},
     {"has_avx2", has_avx2, METH_NOARGS, "Whether this CPU has AVX2 and FMA."},
     {nullptr, nullptr, 0, nullptr},

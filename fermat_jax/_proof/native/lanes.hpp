@@ -106,6 +106,13 @@ static inline Lanes sum_across_each(const Lanes (&x)[LANES]) {
 #endif
 }
 
+// Each lane of the result is that lane of table[places[lane]].
+template <class V> static inline V gather(const V *table, MaskOf<V> places) {
+    V found{};
+    for (int lane = 0; lane < WIDTH<V>; ++lane) found[lane] = table[places[lane]][lane];
+    return found;
+}
+
 // 0, 1, 2, ...
 template <class V> static inline V lane_numbers() {
     V numbers{};

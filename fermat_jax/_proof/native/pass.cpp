@@ -207,8 +207,8 @@ template <bool PROBED> struct WideTile {
     }
 
     template <Index N, class T>
-    void gather(const T *rows, Index stride, Index width, Index start, const Pull *pulls,
-                Lanes *gradient, Lanes *product) const {
+    void add_pulls(const T *rows, Index stride, Index width, Index start, const Pull *pulls,
+                   Lanes *gradient, Lanes *product) const {
         const T *row[N];
         Lanes c[N], bend[N];
         for (Index i = 0; i < N; ++i)
@@ -244,9 +244,9 @@ template <bool PROBED> struct WideTile {
                 if (PROBED) std::fill_n(product + start, vectors_for(width), Lanes{});
                 Index i = 0;
                 for (; i + 4 <= listed; i += 4)
-                    gather<4>(rows, stride, width, start, pulls + i, gradient, product);
+                    add_pulls<4>(rows, stride, width, start, pulls + i, gradient, product);
                 for (; i < listed; ++i)
-                    gather<1>(rows, stride, width, start, pulls + i, gradient, product);
+                    add_pulls<1>(rows, stride, width, start, pulls + i, gradient, product);
             });
         };
         if (workers) return workers->for_each(space.blocks(), sweep);
@@ -258,11 +258,11 @@ template <bool PROBED> struct WideTile {
 
 void Pass::run(const Pack &pack, Mask anchor_rows, const Lanes *offset) {
     d_ = pack.d, anchor_rows_ = anchor_rows;
+    // An anchor of no weight may be padding, and no focus. Its mask makes it NaN.
+    const Mask weightless = ~(gather(pack.weights, anchor_rows) > 0);
     for (Index j = 0; j < d_; ++j) {
-        Lanes coordinate{};
-        for (Index lane = 0; lane < LANES; ++lane)
-            coordinate[lane] = pack.points[anchor_rows[lane] * d_ + j][lane];
-        anchor_[j] = coordinate, offset_[j] = offset[j];
+        anchor_[j] = (Lanes)(bits(gather(pack.points + j, anchor_rows * d_)) | weightless);
+        offset_[j] = offset[j];
     }
     narrow_sums(pack, Mask{}, anchor_, offset_, sums_.reserve(SCALARS + d_ + triangle(d_)));
     additions_ = pack.count;

@@ -105,6 +105,7 @@ class Pass {
     void claim(Index lane, const Claims &claims, Index instance) const;
 
     const Scalars &scalars() const { return scalars_; }
+    Index additions() const { return additions_; }
     const Lanes *anchor() const { return anchor_; }
     const Lanes *gradient() const { return gradient_; }
     // A in low dimension. In high dimension A·probe, or null.

@@ -95,13 +95,11 @@ template <class Space, class V> V dot(Space space, const V *a, const V *b) {
     return space.sum([&](Index j) { return a[j] * b[j]; });
 }
 
-// Calls `work` with the narrow space of this dimension.
-template <class Work> auto with_narrow(Index dimension, Work work) {
-    switch (dimension) {
-    case 2: return work(Narrow<2>{2});
-    case 3: return work(Narrow<3>{3});
-    default: return work(Narrow<0>{dimension});
-    }
+// Calls `work` with the narrow space of this dimension, which is compiled apart up to MOST.
+template <int MOST = 3, int D = 2, class Work> void with_narrow(Index dimension, Work work) {
+    if constexpr (D > MOST) work(Narrow<0>{dimension});
+    else if (dimension == D) work(Narrow<D>{D});
+    else with_narrow<MOST, D + 1>(dimension, work);
 }
 
 } // namespace
