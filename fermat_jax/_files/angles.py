@@ -12,6 +12,7 @@ from fermat_jax._files.table import Table, listing
 
 _AXIS = "(?:latitude|longitude|lat|long?|lng)"
 _HEMISPHERE_NAME = re.compile(f"ns|ew|.*hemi.*|.*{_AXIS}(ref|dir|direction|sign|ns|ew)")
+_BY_NAME = {"ns": "latitude", "ew": "longitude"}
 _PARTS = {"minutes": "m|mins?|minute[sn]?", "seconds": "s|se[ck]s?|seconds?|sekunden"}
 
 
@@ -70,9 +71,9 @@ def _hemisphere_columns(table: Table, parts: dict[int, list[int]]) -> list[int |
         if {hemisphere_axis(table, i) for i in beside} == {*DEGREE_LIMITS}:
             return [*beside]
     named = {
-        hemisphere_axis(table, i): i
+        hemisphere_axis(table, i) or _BY_NAME.get(plain(name)): i
         for i, name in enumerate(table.names)
-        if _HEMISPHERE_NAME.fullmatch(plain(name))
+        if _HEMISPHERE_NAME.fullmatch(plain(name)) and not table.mostly(i, is_number)
     }
     found = (re.search(_AXIS, plain(table.names[i])) for i in parts)
     return [axis and named.get("latitude" if "lat" in axis[0] else "longitude") for axis in found]

@@ -10,7 +10,14 @@ import polars as pl
 from fermat_jax._files import geometry
 from fermat_jax._files.names import order_in_name
 from fermat_jax._files.request import Request
-from fermat_jax._files.spelling import MISSING, PAIRS, axis_of_angle, location_kind, tidied
+from fermat_jax._files.spelling import (
+    MISSING,
+    PAIRS,
+    TOTAL_WORDS,
+    axis_of_angle,
+    location_kind,
+    tidied,
+)
 from fermat_jax._files.table import PLACE, Table, brief
 
 if TYPE_CHECKING:
@@ -90,8 +97,9 @@ def _of_shapes(table: Table, column: int, kind: str, request: Request) -> Table:
     cells, places = frame[str(column)], frame[PLACE].to_numpy()
     codes: set[int] = set()
     if cells.dtype == pl.String:
-        cells = cells.str.strip_chars()
+        cells = cells.str.strip_chars().str.replace_all("\xa0", " ", literal=True)
         absent = cells.str.to_lowercase().is_in(MISSING) | cells.is_in(list(request.missing))
+        absent |= cells.str.head(40).str.contains(TOTAL_WORDS)
         codes = {*cells.str.extract(r"(?i)^srid=(\d{1,9});").drop_nulls().cast(int).unique()}
         cells = cells.str.replace(r"(?i)^(srid=\d+;\s*|\\x|0x)", "").set(
             absent.fill_null(True), None

@@ -12,6 +12,11 @@ MISSING = (
     *("", "-", "--", ".", "?", "na", "n/a", "<na>", "nan", "-nan", "null", "none", "\\n"),
     *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),  # Failed formulas
 )
+TOTAL_WORDS = (
+    r"(?i)\b(?:(?:sub|grand)?tota+l(?:[seit]|es)?|sum(?:a|m[ae])?|overall|average|razem"
+    r"|celkem|összesen|toplam|yhteensä|ukupno|σύνολο|всего|moyenne|promedio|mittelwert)\b"
+    r"|^\W*(?:all|mean)\W*$|gesamt|zwischensumme|ergebnis|итог|[合总總総小][计計]|합계|المجموع"
+)
 HEMISPHERES = {"n": "latitude", "s": "latitude", "e": "longitude", "w": "longitude"}
 
 _SIGNS = dict.fromkeys("−–", "-") | dict.fromkeys("º˚", "°") | dict.fromkeys("′’´", "'")

@@ -13,17 +13,12 @@ import polars as pl
 
 from fermat_jax._files.columns import Columns
 from fermat_jax._files.request import Request
-from fermat_jax._files.spelling import is_amount, is_value, read_amount
+from fermat_jax._files.spelling import TOTAL_WORDS, is_amount, is_value, read_amount
 from fermat_jax._files.table import PLACE, Table, listing
 
 THOROUGH_ROWS = 100_000
 """Up to this many rows, every row's words and other columns are searched too."""
 _THOROUGH_COLUMNS = 40
-_WORDS = (
-    r"(?i)\b(?:(?:sub|grand)?tota+l(?:[seit]|es)?|sum(?:a|m[ae])?|overall|average|razem"
-    r"|celkem|összesen|toplam|yhteensä|ukupno|σύνολο|всего|moyenne|promedio|mittelwert)\b"
-    r"|^\W*(?:all|mean)\W*$|gesamt|zwischensumme|ergebnis|итог|[合总總総小][计計]|합계|المجموع"
-)
 _ROUNDING = 2e-3  # How far a printed total may be from the sum of its printed terms
 _LONG_ODDS = 100
 
@@ -53,7 +48,7 @@ def without_totals(table: Table, columns: Columns, request: Request) -> Table | 
     }
     texts = [str(i) for i in wanted if table.dtypes[str(i)] == pl.String]
     worded = frame.with_columns(
-        pl.any_horizontal(False, *(pl.col(i).str.contains(_WORDS) for i in texts))
+        pl.any_horizontal(False, *(pl.col(i).str.contains(TOTAL_WORDS) for i in texts))
         .fill_null(False)
         .alias(PLACE)
     )
@@ -101,7 +96,7 @@ def long_without_totals(
         last = np.array(numbers.row(-1))
         above = np.array(numbers.head(-1).fill_nan(None).sum().row(0))
         is_odd = np.isnan(last).any() or np.isclose(last, above, rtol=_ROUNDING, atol=0).any()
-    if is_odd and re.search(_WORDS, " ".join(table.row(frame[PLACE][-1]))):
+    if is_odd and re.search(TOTAL_WORDS, " ".join(table.row(frame[PLACE][-1]))):
         rows = np.union1d(rows, [len(frame) - 1])
     places = frame[PLACE].gather(rows)
     _note(table, places.to_numpy(), rows[:0], request)

@@ -32,6 +32,7 @@ def reshaped(shape):
 FORMS = {
     "unquoted wkt": lines("store,geom,sales", "{name},POINT({lon} {lat}),{sales}"),
     "wkt between semicolons": lines("WKT;sales", "Point ({lon} {lat});{sales}"),
+    "wkt and a total": lines("WKT,sales", "POINT\xa0({lon} {lat}),{sales}") + "Total,1560\n",
     "wkt with heights": lines("WKT\tsales", "POINT Z ({lon} {lat} 7)\t{sales}"),
     "postgis text": lines("geom,sales", "SRID=4326;POINT({lon} {lat}),{sales}"),
     "postgis hex": with_cells(
@@ -184,6 +185,7 @@ def test_a_geonames_dump_gets_its_names(read):
         ("lat,lon\n10N,20E\n10E,20N\n", {}, "line 3, column lon: '20N' is no angle"),
         ("lat,lon\n10°75',20°10'\n10°5',20°10'\n", {}, "line 2, column lat.*is no angle"),
         ("lat,lon\n10.5N,20.5O\n", {}, "'20.5O' is not a number"),
+        ("lat,NS,lon,EW\n1.5,N,2.5,\n", {}, "line 2, column lon.*missing value"),
         ("lat,lon (°W)\n1,2\n1,-2\n", {}, "counts westward, but has both signs"),
         ("lat (gon),lon (gon)\n1,2\n", {}, "is in gon"),
         ("lat_dms,lon_dms\n53.3304,9.5935\n", {}, "is in dms"),
