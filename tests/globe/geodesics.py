@@ -24,21 +24,25 @@ class Path(NamedTuple):
 
 
 class Earth:
-    def __init__(self, a, f):
-        self.geod = Geod(a=a, f=f)
-        self.a, self.f = mp.mpf(a), mp.mpf(f)
+    def __init__(self, a, f, arithmetic=mp):
+        """`arithmetic` is mpmath, or what stands in for it."""
+        self.geod, self.mp = Geod(a=a, f=f), arithmetic
+        self.a, self.f = arithmetic.mpf(a), arithmetic.mpf(f)
         self.b = self.a * (1 - self.f)
         self.second = self.a**2 / self.b**2 - 1
-        count = TERMS if f else 1
-        self.length_series = [mp.binomial(0.5, n) for n in range(count)]
-        self.inverse_series = [mp.binomial(-0.5, n) for n in range(count)]
-        f = self.f
-        self.turn_series = mp.taylor(
-            lambda x: (2 - f) / (1 + (1 - f) * mp.sqrt(1 + x)), 0, count - 1
+        f = mp.mpf(f)
+        series = (
+            [mp.binomial(0.5, n) for n in range(TERMS)],
+            [mp.binomial(-0.5, n) for n in range(TERMS)],
+            mp.taylor(lambda x: (2 - f) / (1 + (1 - f) * mp.sqrt(1 + x)), 0, TERMS - 1),
+        )
+        self.length_series, self.inverse_series, self.turn_series = (
+            [arithmetic.mpf(mp.nstr(term, 40)) for term in each] for each in series
         )
 
     def frame(self, place):
         """The place's image on the unit sphere, and east and north there."""
+        mp = self.mp
         lon, lat = mp.mpf(place[0]) / 180, mp.mpf(place[1]) / 180
         sin_lon, cos_lon = mp.sinpi(lon), mp.cospi(lon)
         s, c = mp.sinpi(lat) * (1 - self.f), mp.cospi(lat)
@@ -52,6 +56,7 @@ class Earth:
 
     def nudged(self, place, step):
         """To first order, the place at north + i·east metres."""
+        mp = self.mp
         up, east, north = self.frame(place)
         w = mp.sqrt(1 + self.second * up[2] ** 2)
         moves = zip(up, east, north, strict=True)
@@ -68,6 +73,7 @@ class Earth:
         return self.paths(start, [end])[0].length
 
     def _path(self, start, frame, end, image):
+        mp = self.mp
         z, e, n = (mp.fdot(axis, image) for axis in frame)
         if mp.hypot(e, n) < 1e-30 and z > 0:
             return Path(mp.zero, mp.mpc(1), 0.0, math.inf)
@@ -96,14 +102,16 @@ class Earth:
         """In float64, about the arc of a geodesic of this length."""
         z, rise = float(frame[0][2]), float(frame[2][2]) * math.cos(math.radians(azimuth))
         arc = length / float(self.b)
+        second = float(self.second)
         for _ in range(3):
             t = arc * _NODES
-            w = np.sqrt(1 + float(self.second) * (z * np.cos(t) + rise * np.sin(t)) ** 2)
+            w = np.sqrt(1 + second * (z * np.cos(t) + rise * np.sin(t)) ** 2)
             arc += (length / float(self.b) - arc * (w @ _WEIGHTS)) / w[-1]
         return arc
 
     def _shoot(self, frame, heading, arc, image):
         """The length after this arc, the miss along and across, m₁₂, M₁₂, and ds/dσ."""
+        mp = self.mp
         up, east, north = frame
         tangent = [heading.imag * e + heading.real * n for e, n in zip(east, north, strict=True)]
         tilt = mp.hypot(up[2], tangent[2])
@@ -148,7 +156,5 @@ def _unit(*vector):
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
-EARTHS = {
-    "geodesic": Earth(6378137.0, 1 / 298.257223563),
-    "great-circle": Earth(6371008.8, 0.0),
-}
+SHAPES = {"geodesic": (6378137.0, 1 / 298.257223563), "great-circle": (6371008.8, 0.0)}
+EARTHS = {distance: Earth(*shape) for distance, shape in SHAPES.items()}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.globe.geodesics import EARTHS, mp
+from tests.globe.geodesics import EARTHS
 
 LATTICE = 1500
 MOST_DIPS, MOST_FINISHED = 8, 4
@@ -37,19 +37,21 @@ def lattice():
 
 
 class Truth:
-    def __init__(self, places, weights, distance):
-        self.earth = EARTHS[distance]
+    def __init__(self, places, weights, distance, earths=EARTHS):
+        self.earth = earths[distance]
         self.places = np.asarray(places, float)[np.asarray(weights) > 0]
         self.weights = np.asarray(weights, float)[np.asarray(weights) > 0]
         self.shares = self.weights / self.weights.max()
         self.images = [self.earth.frame(place)[0] for place in self.places.tolist()]
-        self.tie = RESOLUTION * mp.fsum(self.weights.tolist())
+        self.tie = RESOLUTION * self.earth.mp.fsum(self.weights.tolist())
 
     def paths(self, place):
         return self.earth.paths(place, self.places.tolist(), self.images)
 
     def value(self, place):
-        return mp.fdot(self.weights.tolist(), [path.length for path in self.paths(place)])
+        return self.earth.mp.fdot(
+            self.weights.tolist(), [path.length for path in self.paths(place)]
+        )
 
     @cached_property
     def spots(self):
@@ -78,7 +80,7 @@ class Truth:
 
     def finish(self, place):
         """Newton's method with a line search. From a focus that is no minimum it steps off."""
-        weights, paths = self.weights.tolist(), self.paths(place)
+        mp, weights, paths = self.earth.mp, self.weights.tolist(), self.paths(place)
         for _ in range(12):
             value = mp.fdot(weights, [path.length for path in paths])
             cone = mp.fsum(w for w, path in zip(weights, paths, strict=True) if not path.length)
