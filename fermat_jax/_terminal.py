@@ -17,7 +17,7 @@ def printable(text: str) -> str:
 
 def in_flags(message: str) -> str:
     """A message of the library's, with its keyword arguments spelled as options."""
-    message = re.sub(r'\b(method|distance)="([\w-]+)"', r"--\1 \2", message)
+    message = re.sub(r'\bmethod="(\w+)"', r"--method \1", message)
     return re.sub(
         r"\b(eps|max_rounds|max_boxes)\b", lambda m: f"--{m[0]}".replace("_", "-"), message
     )

@@ -9,7 +9,7 @@ import numpy as np
 from fermat_jax._cli.options import request_from
 from fermat_jax._files.foci import Foci
 from fermat_jax._files.reading import read_foci
-from fermat_jax._terminal import in_flags, note, progress
+from fermat_jax._terminal import note, progress
 
 if TYPE_CHECKING:
     from fermat_jax.geo._projection import Chart
@@ -77,7 +77,7 @@ class FileProblem:
     def warn_of_projection(self, centres: np.ndarray | None = None) -> None:
         """`centres` (instances, 2) are the answers in degrees."""
         if self.chart and (warning := self.chart.warning(self.given.title, centres)):
-            note(f"Warning: {in_flags(warning)}")
+            note("Warning: " + warning.replace('distance="geodesic"', "--distance geodesic"))
 
     @property
     def in_degrees(self) -> bool:

@@ -34,7 +34,7 @@ _MESSAGES = {
     "multiprecision budget ran out. Raise eps, or call fermat_jax.refine, which has no budget.",
     Status.EMPTY: "No focus with a positive weight is left once NaN is omitted. Supply one.",
     Status.FRONTIER_FULL: "The subdivision needs more boxes than its limit. "
-    'Raise max_boxes or eps, or use method="auto".',
+    'Raise max_boxes or eps, or in the plane use method="auto".',
     Status.OUTSIDE_BOX: "The initial box holds no minimiser. Widen it, or leave it out.",
     Status.AMBIGUOUS: "Several spots on the globe tie, or have sums too close to tell apart. The "
     "error reaches them all. Choose among the candidates.",
