@@ -1,5 +1,6 @@
 """The result of `ellipse`."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,7 +34,9 @@ class Ellipse(Displayed):
     excess: float | None = None
     """The excess over the Fermat radius, if the radius was stated that way."""
     history: History | None = None
-    """The subdivision, if it was asked for. The curves of one call share it."""
+    """The subdivision, if it was asked for. The curves of one instance share it."""
+    group: Hashable = None
+    """The instance's label, if `groups` was given."""
 
     def __post_init__(self) -> None:
         for array in (self.inner, self.outer, self.area):

@@ -7,16 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fermat_jax._arithmetic.axes import Places, Rows
 from fermat_jax._arithmetic.rounding import gamma
 from fermat_jax._ellipse.level import Level, Unresolved
-from fermat_jax._ellipse.measure import compass, diameter
-from fermat_jax._ellipse.shooting import shoot
-from fermat_jax._outcome.estimates import length
+from fermat_jax._ellipse.measure import area, compass, diameter, length
+from fermat_jax._ellipse.shooting import CurveSearch, Rays
 from fermat_jax._proof.curves.enclosure import Enclosure, between_tangents
-from fermat_jax._proof.curves.polygons import area_bounds, convex_hull, following, gaps
+from fermat_jax._proof.curves.polygons import convex_hull, following, gaps
 from fermat_jax._proof.curves.sandwich import Probes, inscribed
 
 _SKETCH_GAP = 2.0**-8  # Of the diameter
+_SPARE = 1.06  # More pieces than a parabola would need, so that few need another round
 _PATIENCE = 5  # Rounds without progress, after which rounding is taken to be the obstacle
 
 
@@ -47,7 +48,7 @@ class Sandwich:
         return proven
 
 
-def sketch(level: Level) -> Sandwich:
+def sketch(level: Level) -> CurveSearch[Sandwich]:
     """A proven sandwich of a few dozen vertices, which tells the curve's size and shape."""
     # φ(x) ≥ W‖x − c‖ − φ(c), so the curve is within 2r/W of c. From much farther out, gradients
     # point nearly away from c, and so their cuts close up.
@@ -55,29 +56,30 @@ def sketch(level: Level) -> Sandwich:
     if distance < 16 * max(frame.spacing(0).max(), frame.floor):
         raise Unresolved
     far = frame.snap(frame.centre + distance * compass(16))
-    inside, cuts = shoot(level, np.broadcast_to(frame.centre, far.shape), far, 0)
+    inside, cuts = yield Rays(level, np.broadcast_to(frame.centre, far.shape), far, 0)
     sandwich = _assemble(level, inside, cuts.join(level.probe(far)), 2 * distance)
-    sandwich = tighten(level, sandwich, None)
+    sandwich = yield from tighten(level, sandwich, None)
     sandwich.enclosure()  # Whatever fails later can fall back on this.
     return sandwich
 
 
-def tighten(level: Level, sandwich: Sandwich, eps: float | None) -> Sandwich:
+def tighten(level: Level, sandwich: Sandwich, eps: float | None) -> CurveSearch[Sandwich]:
     """Refine until no gap exceeds eps (without one, until sharp), or rounding forbids more."""
     best, idle = np.full(2, np.inf), 0
     while idle < _PATIENCE:
         inner, widest = sandwich.inner.point, sandwich.gap.max()
         # Round a sliver the gap can stand still for many rounds, while the outer polygon narrows.
-        now = np.array([widest, area_bounds(sandwich.chain)[1]])
+        now = np.array([widest, area(sandwich.chain)])
         best, idle = (np.minimum(best, now), 0) if (now < 0.75 * best).any() else (best, idle + 1)
         goal = _SKETCH_GAP * diameter(inner) if eps is None else eps
         # Gaps far below the widest wait, since rounding may never let that one close.
-        wide = sandwich.gap > np.maximum(max(goal, widest / 16), 3 * sandwich.blur)
-        if not wide.any():
+        target = np.maximum(max(goal, widest / (16 if eps is None else 128)), 3 * sandwich.blur)
+        if not len(wide := np.flatnonzero(sandwich.gap > target)):
             break
-        edges = sandwich.edge[wide]
-        middles = inner[edges] + (following(inner)[edges] - inner[edges]) / 2
-        inside, cuts = shoot(level, middles, sandwich.chain[wide], (eps or 0) / 16)
+        # Cutting an edge into m pieces divides its gap by about m².
+        pieces = np.ceil(_SPARE * np.sqrt(sandwich.gap[wide] / target[wide])).astype(int)
+        rays = _rays(sandwich, wide, np.minimum(pieces, 2) if eps is None else pieces)
+        inside, cuts = yield Rays(level, *rays, (eps or 0) / 16)
         try:
             sandwich = _assemble(
                 level, sandwich.inner.join(inside), sandwich.cuts.join(cuts), sandwich.reach
@@ -85,6 +87,22 @@ def tighten(level: Level, sandwich: Sandwich, eps: float | None) -> Sandwich:
         except Unresolved:
             break
     return sandwich
+
+
+def _rays(sandwich: Sandwich, corners: Rows, pieces: Rows) -> tuple[Places, Places]:
+    """Segments that cut into pieces the edges that these corners of the chain face.
+
+    The parabola that touches the chain at an edge's ends crosses each of them halfway.
+    """
+    count = pieces - 1
+    steps = np.arange(count.sum()) - (count.cumsum() - count).repeat(count) + 1
+    share, corners = (steps / pieces.repeat(count))[:, None], corners.repeat(count)
+    inner, edges = sandwich.inner.point, sandwich.edge[corners]
+    first = inner.take(edges, 0)
+    along = following(inner).take(edges, 0) - first
+    starts = first + share * along
+    height = sandwich.chain.take(corners, 0) - (first + along / 2)
+    return starts, starts + 4 * share * (1 - share) * height
 
 
 def _assemble(level: Level, inside: Probes, cuts: Probes, reach: float) -> Sandwich:

@@ -12,3 +12,14 @@ def compass(count: int) -> np.ndarray:
 def diameter(polygon: np.ndarray) -> float:
     """An estimate of the diameter, at most 0.2% short."""
     return float(np.ptp((polygon - polygon[0]) @ compass(64).T, axis=0).max())
+
+
+def length(vectors: np.ndarray) -> np.ndarray:
+    """An estimate for each of (n, 2) vectors."""
+    return np.hypot(vectors[:, 0], vectors[:, 1])
+
+
+def area(polygon: np.ndarray) -> float:
+    """An estimate for a counter-clockwise polygon."""
+    x, y = (polygon - polygon[0]).T
+    return float(x[:-1] @ (y[1:] - y[:-1]) - y[:-1] @ (x[1:] - x[:-1])) / 2

@@ -8,20 +8,22 @@ from itertools import count
 
 import numpy as np
 
+from fermat_jax._arithmetic.axes import Flags, Numbers, Places
 from fermat_jax._arithmetic.interval import Interval
 from fermat_jax._ellipse.convexity import Sandwich, tighten
-from fermat_jax._ellipse.measure import diameter
+from fermat_jax._ellipse.level import Bundle, stacked
+from fermat_jax._ellipse.measure import diameter, length
+from fermat_jax._ellipse.shooting import CurveSearch, together
 from fermat_jax._ellipse.trace import CurvePlan
-from fermat_jax._outcome.estimates import length
-from fermat_jax._proof.boxes.soft_functions import exact_foci
-from fermat_jax._proof.curves.boxes import box_weights, covered, may_meet, steepness
+from fermat_jax._proof.curves.boxes import box_foci, covered, may_meet, square_around, steepness
 from fermat_jax._proof.curves.enclosure import Enclosure, within_boxes
 from fermat_jax._proof.curves.polygons import area_bounds, following, gaps
-from fermat_jax._proof.curves.sandwich import inscribed
+from fermat_jax._proof.curves.rise import Rises
+from fermat_jax._proof.curves.sandwich import Probes, inscribed
 from fermat_jax._subdivision.frontier import Frontier
 from fermat_jax._subdivision.history import Fate, History, Recorder
 from fermat_jax._subdivision.leaves import Leaves
-from fermat_jax._subdivision.tiles import tabulate
+from fermat_jax._subdivision.tiles import devices_of, tabulate
 
 MAX_BOXES = 4_000_000
 # Boxes evaluated for each eps of the curve's length. Rounded curves take 7 to 10.
@@ -34,24 +36,38 @@ def finest_by_subdivision(sandwich: Sandwich) -> float:
     return _BOXES_PER_STEP * perimeter / MAX_BOXES
 
 
-def by_subdivision(plans: list[CurvePlan], history: bool) -> tuple[list[Enclosure], History | None]:
-    """Each curve between the polygons that the leaves give, and the subdivision if it is wanted."""
-    frame = plans[0].level.frame
-    table = tabulate(exact_foci(frame.points[None], box_weights(frame)[None]))
-    curves = [_Curve(plan) for plan in plans]
-    frontier = Frontier.planted(table, np.zeros(1, int), _root(plans), history)
-    live = np.ones((len(curves), 1), bool)  # Whether each curve may meet each box
+def by_subdivision(
+    plans: list[list[CurvePlan]], history: bool
+) -> tuple[list[list[Enclosure]], list[History | None]]:
+    """For some instances of one table, each with equally many plans: their curves and subdivisions.
+
+    An instance has one tree for all its curves, and the trees form one frontier.
+    """
+    n, first_levels = len(plans), [own[0].level for own in plans]
+    frames, instances = [level.frame for level in first_levels], Bundle(first_levels)
+    table = tabulate(stacked(list(map(box_foci, frames))), devices_of(first_levels[0].table))
+    inner = iter(together([_first_chords(plan) for own in plans for plan in own]))
+    curves = [[_Curve(plan, next(inner)) for plan in own] for own in plans]
+    squares = [square_around([plan.sketch.enclosure() for plan in own]) for own in plans]
+    roots = Interval(*np.stack(squares, 1))
+    frontier = Frontier.planted(table, np.arange(n), roots, history)
+    live = np.ones((len(plans[0]), n), bool)  # Whether each curve may meet each box of its instance
     recorder, resting = Recorder(2, history), np.empty(0, int)
 
     for step in count():
-        slopes, boxes = np.asarray(frontier.bound(steepness)), frontier.boxes()
-        wide = np.zeros(len(frontier), bool)
-        for curve, mask in zip(curves, live, strict=True):
-            if len(rows := np.flatnonzero(mask)):
-                mask[rows], needed = curve.examine(boxes[rows], slopes[rows])
-                wide[rows] |= needed
-        for curve, mask in zip(curves, live, strict=True):
-            curve.cover(boxes[mask & ~wide])
+        owner, boxes = frontier.owner, frontier.boxes()
+        slopes, wide = np.asarray(frontier.bound(steepness)), np.zeros(len(frontier), bool)
+        middles = np.clip(instances.snap(owner, boxes.mid), boxes.lo, boxes.hi)
+        rises, cuts = instances.rises(owner, middles), np.searchsorted(owner, np.arange(n + 1))
+        for own, start, end in zip(curves, cuts[:-1], cuts[1:], strict=True):
+            for curve, mask in zip(own, live, strict=True):
+                if len(rows := start + np.flatnonzero(mask[start:end])):
+                    known = middles[rows], rises[rows], slopes[rows]
+                    mask[rows], needed = curve.examine(boxes[rows], *known)
+                    wide[rows] |= needed
+            for curve, mask in zip(own, live, strict=True):
+                if len(rows := start + np.flatnonzero(mask[start:end] & ~wide[start:end])):
+                    curve.cover(boxes[rows])
         kept = live.any(axis=0)
         recorder.leaves(step, frontier.leaves, np.where(kept, Fate.KEPT, Fate.EXCLUDED))
         if not wide.any():
@@ -63,26 +79,36 @@ def by_subdivision(plans: list[CurvePlan], history: bool) -> tuple[list[Enclosur
         if frontier.pieces is not None:
             resting = _record_pieces(recorder, step, frontier.pieces, resting)
 
-    records = recorder.histories(np.zeros((1, 2)), np.eye(2)[None], np.r_[frame.length_exponent])
-    return [curve.enclosure() for curve in curves], records[0] if history else None
+    exponents = np.array([frame.length_exponent for frame in frames])
+    records = recorder.histories(np.zeros((n, 2)), np.tile(np.eye(2), (n, 1, 1)), exponents)
+    enclosures = [[curve.enclosure() for curve in own] for own in curves]
+    return enclosures, [record if history else None for record in records]
+
+
+def _first_chords(plan: CurvePlan) -> CurveSearch[Probes]:
+    """No box middle need ever fall inside a curve that is no wider than the boxes.
+
+    Such a sliver starts from the chords of the convexity method, and any other curve from none.
+    """
+    chords = plan.sketch.inner
+    if area_bounds(chords.point)[0] >= 4 * plan.eps * diameter(chords.point):
+        return chords[:0]
+    return (yield from tighten(plan.level, plan.sketch, plan.eps / 4)).inner
 
 
 class _Curve:
     """The two polygons of one curve, as they grow."""
 
-    def __init__(self, plan: CurvePlan) -> None:
+    def __init__(self, plan: CurvePlan, inner: Probes) -> None:
         self.level, self.sketch, self.eps = plan
-        self.outer, self.boxes = np.empty((0, 2)), 0
-        # No box middle need ever fall inside a curve that is no wider than the boxes. Such a
-        # sliver starts from the chords of the convexity method.
-        chords = self.sketch.inner
-        sliver = area_bounds(chords.point)[0] < 4 * self.eps * diameter(chords.point)
-        self.inner = tighten(self.level, self.sketch, self.eps / 4).inner if sliver else chords[:0]
+        self.inner, self.outer, self.boxes = inner, np.empty((0, 2)), 0
 
-    def examine(self, boxes: Interval, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def examine(
+        self, boxes: Interval, points: Places, rises: Rises, slopes: Numbers
+    ) -> tuple[Flags, Flags]:
         """Which boxes the curve may meet, and which of those must be split for its sake."""
         frame = self.level.frame
-        middles = self.level.probe(np.clip(frame.snap(boxes.mid), boxes.lo, boxes.hi))
+        middles = Bundle([self.level]).enclose(np.zeros(len(points), int), points, rises)
         meets = may_meet(frame, boxes, middles, slopes)
         writable = (frame.snap(middles.point) == middles.point).all(axis=1)
         self.inner = inscribed(self.inner.join(middles[writable]))
@@ -103,21 +129,12 @@ class _Curve:
 
     def cover(self, leaves: Interval) -> None:
         """Widen the outer polygon to hold boxes that will be split no further."""
-        if leaves.shape[0]:
-            self.outer = covered(self.level.frame, self.outer, leaves)
+        self.outer = covered(self.level.frame, self.outer, leaves)
 
     def enclosure(self) -> Enclosure:
         """The proven polygons. If the middles span no polygon, the sketch's stands in."""
         inner = self.inner if len(self.inner.point) >= 3 else self.sketch.inner
         return within_boxes(inner, self.outer)
-
-
-def _root(plans: list[CurvePlan]) -> Interval:
-    """A square proven to contain every curve."""
-    corners = np.concatenate([plan.sketch.enclosure().outer for plan in plans])
-    lo, hi = corners.min(axis=0), corners.max(axis=0)
-    margin = (1.1 * (hi - lo).max() - (hi - lo)) / 2
-    return Interval(np.minimum(lo - margin, lo)[None], np.maximum(hi + margin, hi)[None])
 
 
 def _record_pieces(

@@ -8,6 +8,7 @@ import numpy as np
 from fermat_jax._ellipse.convexity import Sandwich, sketch, tighten
 from fermat_jax._ellipse.level import Level, Unresolved
 from fermat_jax._ellipse.measure import diameter
+from fermat_jax._ellipse.shooting import CurveSearch
 from fermat_jax._proof.curves.enclosure import Enclosure
 
 MAX_VERTICES = 500_000
@@ -23,9 +24,12 @@ class CurvePlan(NamedTuple):
     eps: float  # In the frame's units
 
 
-def plan(level: Level, eps: float | None, default: float) -> CurvePlan:
-    """Sketch a curve. `eps` is in the user's units; without it, `default` of the diameter."""
-    sandwich = _sketched(level)
+def plan(level: Level, eps: float | None, default: float) -> CurveSearch[CurvePlan | None]:
+    """Sketch a curve if float64 can. `eps` is in the user's units, or `default` of the diameter."""
+    try:
+        sandwich = yield from _sketched(level)
+    except Unresolved:
+        return None
     if eps is None:
         size = default * diameter(sandwich.inner.point)
         return CurvePlan(level, sandwich, max(size, 16 * _grid(level, sandwich)))
@@ -37,28 +41,29 @@ def finest_by_convexity(sandwich: Sandwich) -> float:
     return (sandwich.vertices_needed(1) / MAX_VERTICES) ** 2
 
 
-def by_convexity(level: Level, sandwich: Sandwich, eps: float) -> Enclosure:
+def by_convexity(level: Level, sandwich: Sandwich, eps: float) -> CurveSearch[Enclosure]:
     """The curve between chords and tangents. If the proof rejects the finer ones, the sketch's."""
     try:
-        best = tighten(level, sandwich, eps).enclosure()
+        best = (yield from tighten(level, sandwich, eps)).enclosure()
     except Unresolved:
         best = sandwich.enclosure()
     # More digits of φ help only where the coordinates themselves are fine enough.
     coarse = eps < 4 * _grid(level, sandwich)
     if best.error > eps and not coarse and _affordable(level, sandwich.vertices_needed(eps)):
         with suppress(Unresolved):
-            again = tighten(level.exactly(), sketch(level.exactly()), eps).enclosure()
+            rough = yield from sketch(level.exactly())
+            again = (yield from tighten(level.exactly(), rough, eps)).enclosure()
             best = again if again.error < best.error else best
     return best
 
 
-def _sketched(level: Level) -> Sandwich:
+def _sketched(level: Level) -> CurveSearch[Sandwich]:
     if not _affordable(level, _SKETCH_PROBES):
-        return sketch(level)
+        return (yield from sketch(level))
     with suppress(Unresolved):
-        if (sandwich := sketch(level)).is_sharp():
+        if (sandwich := (yield from sketch(level))).is_sharp():
             return sandwich
-    return sketch(level.exactly())
+    return (yield from sketch(level.exactly()))
 
 
 def _affordable(level: Level, probes: float) -> bool:

@@ -125,11 +125,16 @@ def compiled_for(
 
 @in_float64
 def evaluate(
-    function: Callable[..., Result], table: FociTable[Columns], owner: Rows, *arguments: object
+    function: Callable[..., Result],
+    table: FociTable[Columns],
+    owner: Rows,
+    *arguments: object,
+    group: int = 1,
 ) -> Result:
     """`function(foci of owner[i], *(argument[i] for argument in arguments))` for every i.
 
-    Arguments and results are on the host, and may be pytrees, such as intervals.
+    Arguments and results are on the host, and may be pytrees, such as intervals. A call does the
+    work of `group` boxes.
     """
 
     def buffer(start: int, array: np.ndarray) -> np.ndarray:
@@ -139,13 +144,12 @@ def evaluate(
     for start in range(0, max(len(owner), 1), _BUFFER):
         count = np.int32(min(len(owner) - start, _BUFFER))
         buffers = jax.tree.map(partial(buffer, start), (owner.astype(np.int32), arguments))
-        sent = upload((count, *buffers), table)
-        results.append(launch(on_rows(function), table, *sent))
+        results.append(launch(on_rows(function, group), table, *upload((count, *buffers), table)))
     return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(owner)], *download(results))
 
 
 @cache
-def on_rows(function: Callable[..., Result]) -> Callable[..., Result]:
+def on_rows(function: Callable[..., Result], group: int = 1) -> Callable[..., Result]:
     """The kernel of `evaluate`."""
 
     def rows(
@@ -154,7 +158,7 @@ def on_rows(function: Callable[..., Result]) -> Callable[..., Result]:
         def one(i: Array) -> Result:
             return function(table.row(owner[i]), *jax.tree.map(lambda each: each[i], arguments))
 
-        return first_rows(one, count, len(owner), table.layout.boxes_per_tile())
+        return first_rows(one, count, len(owner), max(1, table.layout.boxes_per_tile() // group))
 
     return rows
 

@@ -79,7 +79,7 @@ def test_probes_enclose_value_and_gradient_tightly_at_every_distance(k, in_balls
     steps = random.normal(size=(9, 2)) * np.logspace(-15, 1, 9)[:, None]
     places = np.r_[frame.centre + steps, frame.points[:1]]
     with jax.enable_x64(True):
-        (level,) = Level.several(frame, [radius])
+        [[level]] = Level.several([frame], [[radius]])
         probes = (level.exactly() if in_balls else level).probe(places)
 
     phi = oracle.Phi(frame.points, frame.weights)

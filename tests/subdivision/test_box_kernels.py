@@ -15,7 +15,7 @@ from fermat_jax._proof.boxes.rounds import sift
 from fermat_jax._proof.boxes.soft_functions import BlurredFoci, value
 from fermat_jax._proof.boxes.table import FociTable
 from fermat_jax._proof.curves.frame import LevelFrame
-from fermat_jax._proof.curves.rise import rises
+from fermat_jax._proof.curves.rise import LevelFoci, rise
 from fermat_jax._proof.foci import ValidFoci
 from fermat_jax._subdivision import pseq, tiles
 from fermat_jax._subdivision.orientation import choose_frame
@@ -47,14 +47,16 @@ def test_every_kernel_lowers_for_cuda_and_tpu(d, k):
             assert_lowers(pseq.advance, table, state, places)
             assert_lowers(split, families, np.ones((64, 2, d)), np.zeros((2, 64), np.int32))
             assert_lowers(tiles.on_rows(value), table, index[0], index, (Interval(places),))
-            assert_lowers(rises, np.ones((4, 32)), np.ones(2), TRIANGLE)
+            levels = FociTable(LevelFoci(*[column] * 4), layout)
+            assert_lowers(tiles.on_rows(rise), levels, index[0], index, (places, places))
 
 
 def test_foci_are_committed_to_the_proving_device():
     table = table_of(TRIANGLE)
     with kernel_settings():
-        (level,) = Level.several(LevelFrame.around(TRIANGLE, np.ones(3), np.ones(2), 9.0), [9.0])
-    for array in (*jax.tree.leaves(table), level.table):
+        frame = LevelFrame.around(TRIANGLE, np.ones(3), np.ones(2), 9.0)
+        [[level]] = Level.several([frame], [[9.0]])
+    for array in jax.tree.leaves((table, level.table)):
         assert array.committed
         assert array.devices() == {devices.proving_device()}
 

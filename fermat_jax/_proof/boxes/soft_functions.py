@@ -61,7 +61,8 @@ Foci: TypeAlias = Row[BlurredFoci]
 
 
 def exact_foci(
-    points: Annotated[np.ndarray | Array, "n k d"], weights: Annotated[np.ndarray | Array, "n k"]
+    points: Annotated[np.ndarray | Array, "*foci d"],
+    weights: Annotated[np.ndarray | Array, "*foci"],
 ) -> BlurredFoci:
     """Foci with no blur. A weight that is not zero must be at least `LIGHTEST`."""
     centre = tuple(points[..., j] for j in range(points.shape[-1]))

@@ -45,6 +45,19 @@ class FociTable(Generic[Columns]):
         """The numbers of instances and of foci that there is room for."""
         return jax.tree.leaves(self.columns)[0].shape
 
+    @property
+    def pieces(self) -> int:
+        pieces, rest = divmod(self.shape[1], self.layout.piece)
+        if rest:
+            raise ValueError("the pieces of a table must divide its foci")
+        return pieces
+
+    @property
+    def depth(self) -> int:
+        """The most additions that a term of `Row.sums` passes through."""
+        devices = 1 if self.layout.mesh is None else self.layout.mesh.size
+        return depth(self.layout.piece) + tree_depth(self.pieces) + tree_depth(devices)
+
     def row(self, number: Array) -> "Row[Columns]":
         return Row(self, number, lambda piece: piece)
 
@@ -63,10 +76,7 @@ class Row(Generic[Columns]):
 
     @property
     def depth(self) -> int:
-        """The most additions that a term of `sums` passes through."""
-        layout = self.table.layout
-        devices = 1 if layout.mesh is None else layout.mesh.size
-        return depth(layout.piece) + tree_depth(self._pieces) + tree_depth(devices)
+        return self.table.depth
 
     def sums(self, terms_of: Callable[[Columns], list[Array]]) -> list[Array]:
         """The sum over all the foci of each of some elementwise terms."""
@@ -106,18 +116,13 @@ class Row(Generic[Columns]):
             return focus
         return jax.tree.map(lambda each: each[device], lax.all_gather(focus, FOCI_AXIS))
 
-    @property
-    def _pieces(self) -> int:
-        pieces, rest = divmod(self.table.shape[1], self.table.layout.piece)
-        if rest:
-            raise ValueError("the pieces of a table must divide its foci")
-        return pieces
-
     def _each_piece(self, work: Callable[[Array], list[Array]]) -> list[Array]:
         """Its results, with the pieces along their first axis."""
-        if self._pieces == 1:
+        if self.table.pieces == 1:
             return [result[None] for result in work(jnp.int32(0))]
-        return lax.map(work, jnp.arange(self._pieces, dtype=jnp.int32) * self.table.layout.piece)
+        return lax.map(
+            work, jnp.arange(self.table.pieces, dtype=jnp.int32) * self.table.layout.piece
+        )
 
     def _read(self, start: Array) -> Columns:
         def piece(column: Array) -> Array:

@@ -12,13 +12,6 @@ from fermat_jax._proof.point.balls import BallEvaluation, BallFoci
 _BITS = 256
 
 
-def centre_levels(frame: LevelFrame, radii: list[float]) -> np.ndarray:
-    """Lower and upper bounds of φ(centre) − r, one row for each radius."""
-    with precision(_BITS):
-        value = BallEvaluation(BallFoci(frame.points, frame.weights), frame.centre.tolist()).value
-        return np.array([_ends(value - radius) for radius in radii])
-
-
 def probe_in_balls(frame: LevelFrame, radius: float, points: np.ndarray) -> Probes:
     """Probes whose only loss is the final rounding to float64.
 

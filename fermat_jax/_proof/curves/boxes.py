@@ -1,19 +1,30 @@
 """Which boxes a level set may meet, and the corners that those boxes give the outer polygon."""
 
+from typing import Annotated
+
 import numpy as np
 from jax import Array
 
 from fermat_jax._arithmetic.interval import Interval, ends
-from fermat_jax._proof.boxes.soft_functions import LIGHTEST, BlurredFoci, pull
+from fermat_jax._proof.boxes.soft_functions import LIGHTEST, BlurredFoci, exact_foci, pull
 from fermat_jax._proof.boxes.table import FociTable
+from fermat_jax._proof.curves.enclosure import Enclosure
 from fermat_jax._proof.curves.frame import LevelFrame
 from fermat_jax._proof.curves.polygons import convex_hull
 from fermat_jax._proof.curves.sandwich import Probes
 
 
-def box_weights(frame: LevelFrame) -> np.ndarray:
-    """The weights for `steepness`, which must not lose a focus to flushing."""
-    return np.maximum(frame.weights, LIGHTEST)
+def box_foci(frame: LevelFrame) -> BlurredFoci:
+    """One instance's columns for `steepness`, which must not lose a focus to flushing."""
+    return exact_foci(frame.points, np.maximum(frame.weights, LIGHTEST))
+
+
+def square_around(curves: list[Enclosure]) -> Annotated[np.ndarray, "2 2"]:
+    """The lower and the upper corner of about a square that contains all these curves."""
+    corners = np.concatenate([curve.outer for curve in curves])
+    lo, hi = corners.min(axis=0), corners.max(axis=0)
+    margin = (1.1 * (hi - lo).max() - (hi - lo)) / 2
+    return np.stack([np.minimum(lo - margin, lo), np.maximum(hi + margin, hi)])
 
 
 def steepness(table: FociTable[BlurredFoci], row: Array, box: Interval) -> Array:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from fermat_jax._arithmetic.host import scale_down, scale_up
-from fermat_jax._arithmetic.rounding import above
+from fermat_jax._arithmetic.rounding import Number, above
 
 # Float64 probes take distances as √(‖x − a‖² + μ²) with this μ. That keeps φ convex, makes it
 # smooth at the foci, and raises it by at most Wμ.
@@ -37,7 +37,7 @@ class LevelFrame:
         points, weights = points[weights > 0], weights[weights > 0]
         weight_exponent = math.frexp(weights.max())[1]
         weights = np.ldexp(weights, -weight_exponent)
-        total = above(math.fsum(weights), 2)
+        total = above(math.fsum(weights.tolist()), 2)
         exponent = math.frexp(radius)[1] - weight_exponent - math.frexp(total)[1] + 1
         if farthest := max(abs(points).max(), abs(centre).max()):
             exponent = max(exponent, math.frexp(farthest)[1])
@@ -48,13 +48,11 @@ class LevelFrame:
     @property
     def floor(self) -> float:
         """Bounds what smoothing, underflow and flushing together do to a value of φ − r."""
-        return 4 * self.total * SMOOTHING
+        return floor_for(self.total)
 
     def snap(self, points: np.ndarray) -> np.ndarray:
         """The nearest points that scale back exactly. Only these may become vertices."""
-        if self.length_exponent >= 0:
-            return points
-        return np.ldexp(np.ldexp(points, self.length_exponent), -self.length_exponent)
+        return snapped(points, np.int32(self.length_exponent))
 
     def snap_outwards(self, lo: np.ndarray, hi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Snapped boxes that contain these. Whatever snapping moves is a subnormal to the user."""
@@ -67,7 +65,7 @@ class LevelFrame:
 
     def spacing(self, reach: float | np.ndarray) -> np.ndarray:
         """For each axis, the widest step between such points within `reach` of the centre."""
-        return np.maximum(np.spacing(abs(self.centre) + reach), self._subnormal)
+        return spacing_at(abs(self.centre) + reach, np.int32(self.length_exponent))
 
     def scale_value(self, value: float) -> float:
         """A value of φ in the frame's units."""
@@ -88,3 +86,20 @@ class LevelFrame:
             restored = np.ldexp(points, self.length_exponent)
         exact = np.array_equal(np.ldexp(restored, -self.length_exponent), points)
         return restored if exact else None
+
+
+def floor_for(total: Number) -> Number:
+    return 4 * total * SMOOTHING
+
+
+def snapped(points: np.ndarray, exponent: np.ndarray | np.integer) -> np.ndarray:
+    """`LevelFrame.snap`, in frames with these exponents of length."""
+    if exponent.min(initial=0) >= 0:
+        return points
+    exponent = np.minimum(exponent, 0)
+    return np.ldexp(np.ldexp(points, exponent), -exponent)
+
+
+def spacing_at(size: np.ndarray, exponent: np.ndarray | np.integer) -> np.ndarray:
+    """The step between snapped coordinates of this size."""
+    return np.maximum(np.spacing(size), np.ldexp(1.0, np.maximum(-1074 - exponent, -1022)))

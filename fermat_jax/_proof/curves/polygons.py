@@ -14,7 +14,7 @@ from fermat_jax._arithmetic.rounding import TINY, above, below, gamma
 
 def following(polygon: np.ndarray) -> np.ndarray:
     """Each vertex's successor."""
-    return np.roll(polygon, -1, axis=0)
+    return np.concatenate([polygon[1:], polygon[:1]])
 
 
 def orientation(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
@@ -28,7 +28,8 @@ def orientation(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
     signs = np.sign(left - right).astype(np.int8)
     doubt = abs(left - right) <= above((abs(left) + abs(right)) * gamma(4))
     # A difference of floats is zero only if it is exactly zero.
-    doubt &= ~(((u[:, 0] == 0) | (v[:, 1] == 0)) & ((u[:, 1] == 0) | (v[:, 0] == 0)))
+    if doubt.any():
+        doubt &= ~(((u[:, 0] == 0) | (v[:, 1] == 0)) & ((u[:, 1] == 0) | (v[:, 0] == 0)))
     for row in np.flatnonzero(doubt):
         ax, ay, bx, by, cx, cy = map(Fraction, (*a[row], *b[row], *c[row]))
         cross = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
@@ -42,19 +43,21 @@ def convex_hull(points: np.ndarray) -> np.ndarray:
     This is Andrew's monotone chain. A point at which a sorted chain fails to turn left is no
     corner of that half of the hull, whatever else is removed, so all such points go at once.
     """
-    order = np.lexsort(points.T[::-1])
-    order = order[np.r_[True, np.diff(points[order], axis=0).any(axis=1)]]
+    # NumPy sorts complex numbers by their real parts first.
+    keys = np.ascontiguousarray(points, np.float64).view(np.complex128)[:, 0]
+    order = np.argsort(keys, kind="stable")
+    order = order[np.concatenate([[True], keys[order[1:]] != keys[order[:-1]]])]
     if len(order) < 3:
         return order
     halves = []
     for chain in (order, order[::-1]):
-        stale = np.ones(len(chain), bool)
-        while len(rows := np.flatnonzero(stale[1:-1]) + 1):
-            turns = orientation(*(points[chain[rows + step]] for step in (-1, 0, 1)))
-            gone = np.zeros(len(chain), bool)
-            gone[rows[turns <= 0]] = True
-            stale = (np.roll(gone, 1) | np.roll(gone, -1))[~gone]
-            chain = chain[~gone]
+        rows = np.arange(1, len(chain) - 1)
+        while len(rows):
+            turns = orientation(*(points.take(chain[rows + step], 0) for step in (-1, 0, 1)))
+            stays = np.ones(len(chain), bool)
+            stays[rows[turns <= 0]] = False
+            beside_a_gap = ~(stays[:-2] & stays[2:])
+            chain, rows = chain[stays], np.flatnonzero(beside_a_gap[stays[1:-1]]) + 1
         halves.append(chain[:-1])
     return np.concatenate(halves)
 
@@ -76,7 +79,7 @@ def area_bounds(polygon: np.ndarray) -> tuple[float, float]:
     """
     arms, edges = polygon - polygon[0], following(polygon) - polygon
     terms = np.r_[arms[:, 0] * edges[:, 1], -arms[:, 1] * edges[:, 0]] / 2
-    area, error = math.fsum(terms), above(math.fsum(abs(terms)) * gamma(5), 2)
+    area, error = math.fsum(terms.tolist()), above(math.fsum(abs(terms).tolist()) * gamma(5), 2)
     return max(below(area - error), 0.0), above(area + error)
 
 
@@ -99,27 +102,35 @@ def gaps(points: np.ndarray, polygon: np.ndarray) -> tuple[np.ndarray, np.ndarra
     """Proven bounds of the distances of outside points from a convex polygon; the nearest edges.
 
     Among the edges that face a point the distance has one minimum. The search starts at the edge
-    that the ray from the polygon's middle crosses, and descends in halving strides.
+    that the ray from the polygon's middle crosses. If a neighbour is nearer, it descends in halving
+    strides.
     """
     count = len(polygon)
     (x, y), (dx, dy) = polygon.T, (following(polygon) - polygon).T
     squares = dx * dx + dy * dy
 
-    def measure(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        ax, ay, ex, ey = points[:, 0] - x[edges], points[:, 1] - y[edges], dx[edges], dy[edges]
-        along = np.clip((ax * ex + ay * ey) / squares[edges], 0, 1)
+    def measure(places: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, ...]:
+        ax, ay, ex, ey = places[:, 0] - x[edges], places[:, 1] - y[edges], dx[edges], dy[edges]
+        along = np.minimum(np.maximum((ax * ex + ay * ey) / squares[edges], 0), 1)
         return (ax - along * ex) ** 2 + (ay - along * ey) ** 2, along, ax * ey >= ay * ex
 
-    middle = (polygon - polygon[0]).mean(axis=0)
+    def descend(places: np.ndarray, nearest: np.ndarray, powers: int) -> np.ndarray:
+        least = measure(places, nearest)[0]
+        for power in reversed(range(powers)):
+            for edges in ((nearest + 2**power) % count, (nearest - 2**power) % count):
+                square, _, facing = measure(places, edges)
+                better = facing & (square < least)
+                nearest, least = np.where(better, edges, nearest), np.where(better, square, least)
+        return nearest
+
+    middle = (x - x[0]).mean(), (y - y[0]).mean()
     corner_angles, point_angles = (
-        np.arctan2(*(places - polygon[0] - middle).T[::-1]) for places in (polygon, points)
+        np.arctan2(places[:, 1] - y[0] - middle[1], places[:, 0] - x[0] - middle[0])
+        for places in (polygon, points)
     )
-    order = np.argsort(corner_angles)
-    nearest = order[np.searchsorted(corner_angles[order], point_angles, side="right") - 1]
-    least = measure(nearest)[0]
-    for power in reversed(range((count // 2).bit_length())):
-        for edges in ((nearest + 2**power) % count, (nearest - 2**power) % count):
-            square, _, facing = measure(edges)
-            better = facing & (square < least)
-            nearest, least = np.where(better, edges, nearest), np.where(better, square, least)
-    return distance_bounds(points, polygon, nearest, measure(nearest)[1]), nearest
+    order = np.argsort(corner_angles, kind="stable")
+    crossed = order[np.searchsorted(corner_angles[order], point_angles, side="right") - 1]
+    nearest = descend(points, crossed, 1)
+    if len(rows := np.flatnonzero(nearest != crossed)):
+        nearest[rows] = descend(points[rows], nearest[rows], (count // 2).bit_length())
+    return distance_bounds(points, polygon, nearest, measure(points, nearest)[1]), nearest

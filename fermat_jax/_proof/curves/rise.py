@@ -5,19 +5,24 @@ With ρ(x) = √(‖x − a‖² + μ²) and h = x − c, each focus a contribut
     ρ(x) − ρ(c) = h·s,    s = ((x − a) + (c − a)) / (ρ(x) + ρ(c)),    ‖s‖ ≤ 1.
 
 So φ(x) − φ(c) errs in proportion to W‖h‖, not to φ, and a small curve is as sharp as a large one.
-φ(c) − r is enclosed once, in ball arithmetic and without μ. Smoothing adds between 0 and Wμ at
+φ(c) − r is enclosed once, in double-double and without μ. Smoothing adds between 0 and Wμ at
 each of x and c, so it moves their difference by at most Wμ, which the frame's floor covers.
 """
 
-import jax
+from typing import Annotated, NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from fermat_jax._arithmetic.axes import Bounds, Numbers, Places
 from fermat_jax._arithmetic.rounding import SLOW, above, below, gamma
-from fermat_jax._arithmetic.sums import Terms, blocked, depth
-from fermat_jax._proof.curves.frame import SMOOTHING, LevelFrame
+from fermat_jax._proof.boxes.soft_functions import root
+from fermat_jax._proof.boxes.table import FociTable, Row
+from fermat_jax._proof.curves.frame import SMOOTHING, LevelFrame, floor_for
 from fermat_jax._proof.curves.sandwich import Probes
+
+Rises = Annotated[np.ndarray, "n 3"]
 
 # Under the root: 3 units for a square, 2 for the sums, and 1 for all flushing, which is nothing
 # beside μ². The root halves those 6.
@@ -29,43 +34,57 @@ _RISE = 2 + (_DISTANCE + 1) + SLOW + 4
 _PULL = 1 + _DISTANCE + SLOW + 2
 
 
-def foci_table(frame: LevelFrame) -> np.ndarray:
-    """The rows aₓ, a_y, w and ρ(c). Columns of zeros may be appended."""
-    arms = frame.centre - frame.points
-    distances = np.sqrt((arms * arms).sum(axis=1) + SMOOTHING**2)
-    return np.stack([*frame.points.T, frame.weights, distances])
+class LevelFoci(NamedTuple):
+    """The columns of a table. Foci that are all zeros may be appended."""
+
+    x: Annotated[np.ndarray | Array, "*foci"]
+    y: Annotated[np.ndarray | Array, "*foci"]
+    weights: Annotated[np.ndarray | Array, "*foci"]
+    base: Annotated[np.ndarray | Array, "*foci"]  # ρ(c)
 
 
-@jax.jit
-def rises(table: Array, centre: Array, points: Array) -> Array:
-    """Estimates of φ(x) − φ(c) and of the gradient at each of (n, 2) points, as (n, 3)."""
-    cx, cy = centre
+def level_foci(frame: LevelFrame) -> LevelFoci:
+    (x, y), (cx, cy) = frame.points.T, frame.centre
+    return LevelFoci(x, y, frame.weights, np.sqrt((cx - x) ** 2 + (cy - y) ** 2 + SMOOTHING**2))
 
-    def terms(x: Array, y: Array, ax: Array, ay: Array, w: Array, base: Array) -> Terms:
+
+def rise(
+    foci: Row[LevelFoci], centre: Annotated[Array, "2"], point: Annotated[Array, "2"]
+) -> Annotated[Array, "3"]:
+    """Estimates of φ(x) − φ(c) and of the gradient."""
+    (cx, cy), (x, y) = centre, point
+
+    def terms(piece: LevelFoci) -> list[Array]:
+        ax, ay, w, base = piece
         dx, dy = x - ax, y - ay
-        distance = jnp.sqrt(dx * dx + dy * dy + SMOOTHING**2)
-        rise = ((x - cx) * (dx + (cx - ax)) + (y - cy) * (dy + (cy - ay))) / (distance + base)
+        distance = root(dx * dx + dy * dy + SMOOTHING**2)
+        change = ((x - cx) * (dx + (cx - ax)) + (y - cy) * (dy + (cy - ay))) / (distance + base)
         pull = w / distance
-        return [w * rise, pull * dx, pull * dy], []
+        return [change * w, pull * dx, pull * dy]
 
-    sums, _ = blocked(terms, [points[:, :1], points[:, 1:], *table[:, None]])
-    return jnp.stack(sums, axis=1)
+    return jnp.stack(foci.sums(terms))
 
 
 def enclose(
-    frame: LevelFrame, at_centre: np.ndarray, points: np.ndarray, sums: np.ndarray, columns: int
+    table: FociTable[LevelFoci],
+    points: Places,
+    sums: Rises,
+    centre: Places,
+    total: Numbers,
+    at_centre: Bounds,
 ) -> Probes:
-    """Probes from the `rises` of a table of so many columns, and bounds of φ(c) − r.
+    """Probes from each point's `rise`, its frame's centre and total, and its bounds of φ(c) − r.
 
     A flushed result is divided by at least μ, and so loses under 2⁻⁶²⁰: far less than the floor in
     a value, and than the one unit added for it in the drift.
     """
-    steps = abs(points - frame.centre).sum(axis=1)  # At least ‖h‖
-    error = above(frame.total * steps * gamma(_RISE + depth(columns)) + frame.floor, 5)
+    sides = abs(points - centre)
+    steps = sides[:, 0] + sides[:, 1]  # At least ‖h‖
+    error = above(total * steps * gamma(_RISE + table.depth) + floor_for(total), 5)
     return Probes(
         point=points,
-        lower=below(below(sums[:, 0] - error) + at_centre[0]),
-        upper=above(above(sums[:, 0] + error) + at_centre[1]),
+        lower=below(below(sums[:, 0] - error) + at_centre[:, 0]),
+        upper=above(above(sums[:, 0] + error) + at_centre[:, 1]),
         gradient=sums[:, 1:],
-        drift=np.full(len(points), above(frame.total * gamma(_PULL + depth(columns)))),
+        drift=above(total * gamma(_PULL + table.depth)),
     )

@@ -1,7 +1,7 @@
 """Polygons on either side of the convex region K = {φ ≤ r}, from what is known at points."""
 
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -22,17 +22,22 @@ class Probes:
     gradient: np.ndarray  # (n, 2)
     drift: np.ndarray  # (n,)
 
-    def __getitem__(self, rows: Any) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def __getitem__(self, rows: np.ndarray | slice) -> Self:
+        if isinstance(rows, slice):
+            return type(self)(*(array[rows] for array in self._arrays()))
+        rows = np.flatnonzero(rows) if np.asarray(rows).dtype == bool else rows
+        return type(self)(*(array.take(rows, 0) for array in self._arrays()))
 
-    def __setitem__(self, rows: Any, other: "Probes") -> None:
-        for field in fields(self):
-            getattr(self, field.name)[rows] = getattr(other, field.name)
+    def __setitem__(self, rows: np.ndarray, other: "Probes") -> None:
+        for array, given in zip(self._arrays(), other._arrays(), strict=True):
+            array[rows] = given
 
     def join(self, other: "Probes") -> Self:
         """These probes, followed by the others."""
-        names = [field.name for field in fields(self)]
-        return type(self)(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+        return type(self)(*map(np.concatenate, zip(self._arrays(), other._arrays(), strict=True)))
+
+    def _arrays(self) -> tuple[np.ndarray, ...]:
+        return self.point, self.lower, self.upper, self.gradient, self.drift
 
 
 def inscribed(probes: Probes) -> Probes:
