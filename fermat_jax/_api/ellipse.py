@@ -1,6 +1,6 @@
 """`ellipse`: certified level sets of the Fermat distance function in the plane."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeAlias, overload
 
@@ -100,8 +100,8 @@ def ellipse(
     >>> curve.certified, curve.area.round(2).tolist()  # 20π
     (True, [62.83, 62.83])
     """
-    problem = planar_problem(points, weights, groups)
-    wanted, several = read_wanted(problem, radius, excess, eps, method, history)
+    problem = _planar_problem(points, weights, groups)
+    wanted, several = _wanted(problem, radius, excess, eps, method, history)
     entries = np.empty(len(problem.instances.sizes), object)
     labels = None if problem.labels is None else problem.labels.tolist()
     for number, curves in traced(problem, wanted):
@@ -113,7 +113,28 @@ def ellipse(
     return entries.reshape(problem.shape).tolist()
 
 
-def planar_problem(points: Given, weights: Given, groups: Given) -> Problem:
+@host_subnormals()
+def curves_or_reasons(
+    points: Given,
+    weights: Given,
+    progress: Callable[[int], None],
+    *,
+    radius: Given = None,
+    excess: Given = None,
+    eps: Given = None,
+    method: str = "auto",
+    history: bool = False,
+) -> list[list[Ellipse] | NoCurve]:
+    """As `ellipse`, but an instance that has no curves does not fail the others."""
+    problem, found = _planar_problem(points, weights, None), {}
+    wanted, _ = _wanted(problem, radius, excess, eps, method, history)
+    for number, curves in traced(problem, wanted):
+        found[number] = curves
+        progress(len(found))
+    return [found[number] for number in range(len(found))]
+
+
+def _planar_problem(points: Given, weights: Given, groups: Given) -> Problem:
     problem = read_problem(points, weights, groups)
     if problem.instances.spans_processes:
         raise ValueError(
@@ -128,7 +149,7 @@ def planar_problem(points: Given, weights: Given, groups: Given) -> Problem:
     return problem
 
 
-def read_wanted(
+def _wanted(
     problem: Problem, radius: Given, excess: Given, eps: Given, method: str, history: bool
 ) -> tuple[Wanted, bool]:
     """The checked arguments, and whether each instance gets a list of curves."""

@@ -26,7 +26,7 @@ from fermat_jax._ellipse.trace import (
 )
 from fermat_jax._proof.curves.enclosure import Enclosure, in_user_units
 from fermat_jax._proof.curves.frame import LevelFrame
-from fermat_jax._proof.foci import validated
+from fermat_jax._proof.foci import validated_part
 from fermat_jax._subdivision.history import History
 
 PerCurve = Annotated[np.ndarray, "n curves"]
@@ -69,13 +69,17 @@ def traced(problem: Problem, wanted: Wanted) -> Iterator[tuple[int, list[Ellipse
     """Each instance's number and result, in any order. Invalid foci raise `ValueError`."""
     for chunk in problem.instances.chunks():
         with problem.naming_faults():
-            foci = validated(*problem.instances.load(chunk.ids), False, chunk.ids)
+            foci = validated_part(*problem.instances.load(chunk.ids), False, chunk.ids, 0)
+        has_weight, ids = foci.weights.max(1) > 0, chunk.ids
+        if not has_weight.all():
+            yield from ((i, NoCurve("all weights are zero")) for i in ids[~has_weight].tolist())
+            foci, ids = foci.select(has_weight), ids[has_weight]
         solution, device = solve(foci.points, foci.weights), proving_device(chunk.device)
         step = max(1, _CURVES // wanted.sizes.shape[1])
-        for start in range(0, len(chunk.ids), step):
+        for start in range(0, len(ids), step):
             found: dict[int, list[Ellipse] | NoCurve] = {}
             instances = []
-            for row, number in enumerate(chunk.ids[start : start + step].tolist(), start):
+            for row, number in enumerate(ids[start : start + step].tolist(), start):
                 known = solution.point[row], solution.error[row], solution.value[row, 0]
                 try:
                     instances.append(

@@ -7,7 +7,9 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-import fermat_jax as fj
+from fermat_jax._api.curve import Ellipse
+from fermat_jax._api.ellipse import curves_or_reasons
+from fermat_jax._api.tracing import NoCurve
 from fermat_jax._cli.problem import FileProblem
 from fermat_jax._files.table import counted
 from fermat_jax._proof.decimals import enclosure, rounded_up, scaled
@@ -28,24 +30,24 @@ class Curves:
     @classmethod
     def traced(cls, problem: FileProblem, sizes: dict[str, Any], **settings: Any) -> Self:
         """The curves of every instance. One without any does not fail the others."""
-        found, refused = {}, {}
         instances = problem.planar.split()
+        points, weights = [foci.points for foci in instances], [foci.weights for foci in instances]
+        results: list[list[list[Ellipse] | NoCurve]] = []
         with progress("Tracing") as advance:
-            for i, foci in enumerate(instances):
-                try:
-                    curves = [
-                        curve
-                        for key, values in sizes.items()
-                        for curve in fj.ellipse(
-                            foci.points, foci.weights, **{key: values}, **settings
-                        )
-                    ]
-                    found[i] = _as_given(curves, problem, i)
-                except ValueError as error:
-                    refused[i] = ": ".join(
-                        filter(None, (foci.title(0), _explained(error, problem)))
-                    )
-                advance(i + 1, len(instances))
+
+            def report(done: int) -> None:
+                advance(len(results) * len(instances) + done, len(sizes) * len(instances))
+
+            for key, values in sizes.items():
+                results.append(
+                    curves_or_reasons(points, weights, report, **{key: values}, **settings)
+                )
+        found, refused = {}, {}
+        for i, (foci, *parts) in enumerate(zip(instances, *results, strict=True)):
+            try:
+                found[i] = _as_given(_joined(parts), problem, i)
+            except ValueError as error:
+                refused[i] = ": ".join(filter(None, (foci.title(0), _explained(error, problem))))
         if not found:
             raise ValueError(refused[0])
         return cls(problem, found, refused)
@@ -128,6 +130,15 @@ class Curves:
                 f"Not certified in {counted(loose, 'curve')}: float64 cannot resolve --eps there. "
                 "The bounds still hold."
             )
+
+
+def _joined(parts: list[list[Ellipse] | NoCurve]) -> list[Ellipse]:
+    curves = []
+    for part in parts:
+        if isinstance(part, NoCurve):
+            raise part
+        curves += part
+    return curves
 
 
 def _radius(radius: float, excess: float | None) -> str:

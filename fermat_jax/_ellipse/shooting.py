@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from fermat_jax._arithmetic.axes import Numbers, Places
+from fermat_jax._arithmetic.axes import Numbers, Places, Rows
 from fermat_jax._ellipse.level import Bundle, Level
 from fermat_jax._proof.curves.sandwich import Probes
 
@@ -68,9 +68,10 @@ def shoot(rays: Sequence[Rays]) -> list[Hits]:
     spans = np.concatenate([each.ends for each in rays]) - starts
     tolerance = np.repeat([each.tolerance for each in rays], counts)
     allowed = np.minimum(tolerance / np.hypot(*spans.T), 2.0**-5)
-    low, high, crossing = np.zeros(len(spans)), np.ones(len(spans)), np.full(len(spans), np.inf)
+    low, high, crossing = np.array([[0], [1], [np.inf]]).repeat(len(spans), axis=1)
     # Segments are laid so that a parabola would cross them halfway.
-    rows, t = np.arange(len(spans)), (1 - allowed) / 2
+    rows: Rows = np.arange(len(spans))
+    t = (1 - allowed) / 2
     for step in range(_MAX_STEPS):
         probes = levels.probe(which, levels.snap(which, starts + t[:, None] * spans))
         within = probes.upper <= 0

@@ -79,16 +79,19 @@ def solve(
 
 
 def ellipse(
-    places: Any, weights: Any = None, *, crs: Any = None, **options: Any
-) -> GeoEllipse | list[GeoEllipse]:
-    """`fermat_jax.ellipse` for the places of one instance, taken as by `solve`."""
-    problem = read_problem(longitude_first(places), weights)
+    places: Any, weights: Any = None, *, crs: Any = None, groups: Any = None, **options: Any
+) -> GeoEllipse | list[GeoEllipse] | list[list[GeoEllipse]]:
+    """`fermat_jax.ellipse` for places, taken as by `solve`. Each instance has its own plane."""
+    problem = read_problem(longitude_first(places), weights, groups)
     _, chart, planar = _project(problem, crs)
-    curves = fj.ellipse(planar, weights, **options)
+    found = fj.ellipse(planar, weights, groups=groups, **options)
     _warn(chart, problem)
-    if isinstance(curves, list):
-        return [GeoEllipse.of(curve, chart, 0) for curve in curves]
-    return GeoEllipse.of(curves, chart, 0)
+    planar_curves = np.array(found, object)
+    curves = np.empty_like(planar_curves)
+    each = planar_curves.size // max(len(problem.instances.sizes), 1)
+    for i, curve in enumerate(planar_curves.flat):
+        curves.flat[i] = GeoEllipse.of(curve, chart, i // each)
+    return curves.tolist()
 
 
 def _project(problem: Problem, crs: Any) -> tuple[np.ndarray, Chart, Any]:

@@ -253,3 +253,12 @@ def test_doubtful_shapes_are_remarked_or_refused():
         fj.solve([shapely.Point(0, 0), [1, 2]])
     with pytest.raises(ValueError, match="some of the points have a height"):
         fj.solve([shapely.Point(0, 0), shapely.Point(1, 2, 3)])
+
+
+def test_each_group_of_places_gets_its_curves_on_its_own_plane():
+    places = np.array([[2.0, 48], [3, 49], [2, 50], [-70, -33], [-71, -34], [-70, -35]])
+    found = geo.ellipse(places, excess=[0.1, 0.2], eps=100, groups=list("fffccc"))
+    for curves, own in zip(found, (places[3:], places[:3]), strict=True):
+        alone = geo.ellipse(own, excess=0.2, eps=100)
+        assert (curves[1].crs, curves[1].radius) == (alone.crs, alone.radius)
+        assert abs(curves[0].inner - own.mean(0)).max() < 2

@@ -89,7 +89,7 @@ class LevelFrame:
 
 
 def floor_for(total: Number) -> Number:
-    return 4 * total * SMOOTHING
+    return total * (4 * SMOOTHING)
 
 
 def snapped(points: np.ndarray, exponent: np.ndarray | np.integer) -> np.ndarray:
