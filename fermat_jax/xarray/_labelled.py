@@ -1,5 +1,6 @@
 """`geomedian`: from labelled stacks to blocks of pixels, and back."""
 
+import warnings
 from collections.abc import Hashable
 from numbers import Real
 
@@ -64,6 +65,7 @@ def geomedian(
     stored, least = _output_type(dtype), positive_count("min_count", min_count)
     chosen = choose_bands(data, dim, band_dim, bands, nodata)
     recipe = Recipe(chosen.marks, eps, least, bool(mads), stored, _mark(stored, chosen))
+    _warn_if_decoded(stored, chosen)
     check_names(data, dim, chosen, recipe)
 
     stacks = [
@@ -115,6 +117,17 @@ def _mark(dtype: np.dtype, bands: Bands) -> float:
     decoded = (band.encoding.get(key, []) for band in bands.arrays.values() for key in KEYS)
     found = [*bands.marks, *(np.ravel(marks).tolist() for marks in decoded)]
     return output_mark(dtype, [mark for marks in found for mark in marks])
+
+
+def _warn_if_decoded(dtype: np.dtype, bands: Bands) -> None:
+    for name, band in bands.arrays.items():
+        if dtype.kind != "f" and np.any(np.asarray(band.encoding.get("scale_factor", 1)) != 1):
+            warnings.warn(
+                f"{band.name or name} was scaled on opening, and dtype={dtype} rounds the scaled "
+                "values. To composite the stored ones, open it with mask_and_scale=False.",
+                stacklevel=3,
+            )
+            return
 
 
 def _weights(

@@ -83,6 +83,13 @@ def test_a_dark_pixel_is_not_taken_for_nodata():
     assert 0.75 <= found.error < 0.7500001
 
 
+def test_rounding_decoded_reflectances_draws_a_warning():
+    stored = pixel([[1000, 2000]], "uint16").assign_attrs(scale_factor=1e-4, _FillValue=0)
+    assert geomedian(stored, dtype="uint16").geomedian.scale_factor == 1e-4
+    with pytest.warns(UserWarning, match="mask_and_scale=False"):
+        geomedian(xr.decode_cf(stored.to_dataset(name="sr")).sr, dtype="uint16")
+
+
 def test_min_count(stack, expected):
     found = geomedian(stack, min_count=10, mads=True)
     enough = expected["count"] >= 10
