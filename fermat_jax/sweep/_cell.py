@@ -26,6 +26,8 @@ class Cell:
     seed: int | None
     method: str
     eps: float
+    backend: str | None
+    """None for "auto", which leaves the choice to `solve`."""
     pca: bool | None
     max_rounds: int | None
     max_boxes: int | None

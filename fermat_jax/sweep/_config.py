@@ -9,6 +9,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from fermat_jax._api.backend import BACKENDS
 from fermat_jax._api.solve import METHODS
 from fermat_jax._extras import require
 from fermat_jax._files.names import plain
@@ -31,6 +32,12 @@ _TOP: dict[str, rules.Rule] = {
 }
 _TOP_DEFAULTS: dict[str, Any] = {"budget": 600.0, "repeats": 3, "cold": False, "files": {}}
 
+
+def _backend(value: object) -> str | None:
+    name = rules.one_of(BACKENDS)(value)
+    return None if name == "auto" else name
+
+
 # Each axis but the data set: its rule and its default.
 _AXES: dict[str, tuple[rules.Rule, Any]] = {
     "k": (rules.whole(1), 100),
@@ -42,12 +49,14 @@ _AXES: dict[str, tuple[rules.Rule, Any]] = {
     "seed": (rules.whole(0), 0),
     "method": (rules.one_of((*METHODS, *BASELINES)), "auto"),
     "eps": (rules.positive, 1e-6),
+    "backend": (_backend, None),
     "pca": (rules.flag, True),
     "max_rounds": (rules.whole(1), None),
     "max_boxes": (rules.whole(1), None),
     "learning_rate": (rules.positive, 0.01),
 }
 _METHOD_AXES = {
+    "auto": ("backend",),
     "sub": ("pca", "max_boxes"),
     "esub": ("pca", "max_boxes"),
     "pseq": ("pca",),

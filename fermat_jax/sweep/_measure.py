@@ -18,6 +18,7 @@ from fermat_jax._api.solution import Solution
 from fermat_jax._api.solve import solve
 from fermat_jax._batching.threads import cores
 from fermat_jax._files.foci import Foci
+from fermat_jax._newton.native.kernel import instruction_set, loaded
 from fermat_jax._outcome.status import Route
 from fermat_jax.sweep import _baselines as baselines
 from fermat_jax.sweep._cell import BASELINES, Cell
@@ -32,6 +33,7 @@ def environment() -> Columns:
     device = jax.devices()[0]
     return {
         "device": device.device_kind,
+        "kernel": "none" if isinstance(loaded(), str) else instruction_set(),
         "cores": cores(),
         "platform": platform.platform(),
         "python_version": platform.python_version(),
@@ -50,7 +52,7 @@ def measure(cell: Cell, source: Source | None) -> Iterator[Columns]:
         if cell.method != "weiszfeld":
             yield {"optax_version": version("optax")}
     else:
-        names = ("method", "eps", "pca", "max_rounds", "max_boxes")
+        names = ("method", "eps", "backend", "pca", "max_rounds", "max_boxes")
         options = {name: value for name, value in cell.settings.items() if name in names}
         call = partial(solve, foci.points, foci.weights, groups=foci.codes, **options)
 

@@ -24,6 +24,7 @@ SETTINGS: dict[str, type] = {
     "seed": int,
     "method": str,
     "eps": float,
+    "backend": str,
     "pca": bool,
     "max_rounds": int,
     "max_boxes": int,
@@ -34,6 +35,7 @@ SETTINGS: dict[str, type] = {
 }
 ENVIRONMENT: dict[str, type] = {
     "device": str,
+    "kernel": str,
     "cores": int,
     "platform": str,
     **{f"{name}_version": str for name in ("python", "fermat_jax", "jax", "jaxlib", "numpy")},

@@ -7,11 +7,14 @@ For a date x and the composite m, the three distances are
     Bray-Curtis   Σ|xⱼ − mⱼ| / Σ|xⱼ + mⱼ|
 
 A date whose distance is undefined, such as the angle of a black one, is left out of that median.
+`_newton/native/deviations.cpp` does the same as the NumPy code here, several times as fast.
 """
 
 from typing import Annotated
 
 import numpy as np
+
+from fermat_jax._newton.native.kernel import loaded
 
 DEVIATIONS = ("emad", "smad", "bcmad")
 _TILE = 2**18  # Values at a time: few enough for the cache, and enough to outweigh a NumPy call.
@@ -22,14 +25,22 @@ Distances = Annotated[np.ndarray, "3 dates pixels"]
 Medians = Annotated[np.ndarray, "3 pixels"]
 
 
-def median_deviations(values: Values, centres: Centres) -> Medians:
-    """In the type of `centres`. A date that has NaN in any band is left out."""
-    bands, dates, pixels = values.shape
+def median_deviations(values: Values, centres: Centres, native: bool) -> Medians:
+    """In the type of `centres`, and by the compiled kernel if it is allowed and there is one.
+
+    Both arrays are contiguous, and `values` may have spare pixels at its end. A date that has NaN
+    in any band is left out.
+    """
+    (bands, dates, _), pixels = values.shape, centres.shape[1]
     medians = np.empty((3, pixels), centres.dtype)
+    if native and not isinstance(kernel := loaded(), str):
+        strip = values, values.shape, values.itemsize
+        kernel.deviations(*strip, centres, pixels, centres.itemsize, medians)
+        return medians
     step = max(_TILE // (bands * dates), 1)
     with np.errstate(all="ignore"):
         for start in range(0, pixels, step):
-            tile = np.s_[..., start : start + step]
+            tile = np.s_[..., start : min(start + step, pixels)]
             given = values[tile].astype(centres.dtype, "C")
             medians[tile] = _medians(_distances(given, centres[tile]))
     return medians

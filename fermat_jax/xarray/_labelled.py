@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from fermat_jax._api.options import positive_count
+from fermat_jax._api.backend import BACKENDS
+from fermat_jax._api.options import one_of, positive_count
 from fermat_jax.xarray._bands import Bands, Names, choose_bands
 from fermat_jax.xarray._chunks import whole_pixels
 from fermat_jax.xarray._nodata import KEYS, output_mark
@@ -30,6 +31,7 @@ def geomedian(
     mads: bool = False,
     dtype: DTypeLike | None = None,
     min_count: int = 1,
+    backend: str = "auto",
 ) -> xr.Dataset:
     """The geometric median of each pixel's clear dates, in the space of its bands.
 
@@ -52,6 +54,7 @@ def geomedian(
             and Bray-Curtis distances from the composite. No bound is proven for them.
         dtype: The type of the composite, float64 by default. An integer type has a `nodata` value.
         min_count: Pixels with fewer clear dates are missing.
+        backend: As for `fermat_jax.solve`.
 
     Returns:
         A Dataset with the composite: `geomedian` for a DataArray, or the bands under their own
@@ -62,9 +65,11 @@ def geomedian(
         raise ValueError(f"eps must be one positive number, not {eps!r}")
     if not isinstance(mads, bool | np.bool_):
         raise ValueError(f"mads must be True or False, not {mads!r}")
+    one_of("backend", backend, BACKENDS)
     stored, least = _output_type(dtype), positive_count("min_count", min_count)
     chosen = choose_bands(data, dim, band_dim, bands, nodata)
-    recipe = Recipe(chosen.marks, eps, least, bool(mads), stored, _mark(stored, chosen))
+    mark = _mark(stored, chosen)
+    recipe = Recipe(chosen.marks, eps, backend, least, bool(mads), stored, mark)
     _warn_if_decoded(stored, chosen)
     check_names(data, dim, chosen, recipe)
 

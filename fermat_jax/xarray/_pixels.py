@@ -34,6 +34,7 @@ class Recipe:
     marks: Sequence[Marks]
     """For each band, the values that mean "missing"."""
     eps: float | None
+    backend: str
     min_count: int
     mads: bool
     dtype: np.dtype
@@ -93,14 +94,15 @@ def _of_strip(
     shares = None
     if weights is not None and weights.dtype != bool:  # A mask has done its work.
         shares = weights.reshape(len(weights), -1).T
-    solution = solve(values.T, shares, eps=recipe.eps, nan_policy="omit")
+    solution = solve(values.T, shares, eps=recipe.eps, nan_policy="omit", backend=recipe.backend)
     stored, error = stored_as(recipe.dtype, solution.point, solution.error, recipe.nodata)
     if not recipe.mads:
         return stored, error, count
     # The squares of short integers are far from the limits of float32, which is twice as fast.
     short = all(band.dtype.kind != "f" and band.itemsize <= 2 for band in bands)
     kind = np.float32 if short and recipe.dtype != np.float64 else np.float64
-    return stored, error, count, *median_deviations(values, solution.point.T.astype(kind, "C"))
+    centres = solution.point.T.astype(kind, "C")
+    return stored, error, count, *median_deviations(buffer, centres, recipe.backend != "jax")
 
 
 def checked_weights(given: Given) -> np.ndarray:

@@ -13,6 +13,7 @@ from click.testing import CliRunner
 import fermat_jax as fj
 from fermat_jax import sweep
 from fermat_jax._cli import main
+from fermat_jax._newton.native.kernel import KernelMissing
 from fermat_jax.sweep import _baselines as baselines
 from fermat_jax.sweep import _measure as measure
 from fermat_jax.sweep._config import read_config
@@ -135,6 +136,16 @@ def test_a_cell_is_the_same_however_it_is_spelt():
     plain = {"dataset": "unif2", "k": [1000, 10], "gap": 4.0, "seed": [0, 1]}
     other = {"seed": range(2), "k": np.array([10, 1e3, 10]), "dataset": "UNIF-2"}
     assert len(plan(plain, other)) == 4
+
+
+def test_the_backend_applies_to_our_own_method_and_its_default_is_no_change(monkeypatch):
+    grid = {"dataset": "unif1", "method": ["auto", "sub"]}
+    cells = plan(grid | {"backend": ["auto", "jax", "native"]})
+    assert cells["backend"].to_list() == [None, "jax", "native", None]
+    assert cells[[0, 3]].equals(plan(grid))
+    monkeypatch.setattr("fermat_jax._api.backend.loaded", lambda: "there is no kernel")
+    with pytest.raises(KernelMissing, match="there is no kernel"):
+        measured(*shops_cell(backend="native"))
 
 
 def test_subdivision_in_high_dimension_is_foreseen_to_fail(capsys):

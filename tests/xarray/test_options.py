@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from fermat_jax.xarray import _deviations as deviations
+from fermat_jax._newton.native.kernel import KernelMissing
 from fermat_jax.xarray import geomedian
 from tests.oracle import truth
 from tests.xarray.stacks import BANDS, as_array, assert_same_composite
@@ -23,9 +23,8 @@ def pixel(rows, dtype=float):
 
 @pytest.mark.parametrize("dtype", [None, "uint16"])
 @pytest.mark.parametrize("prepare", [xr.DataArray.copy, as_uint16])
-def test_deviations_agree_with_geomad(stack, monkeypatch, prepare, dtype):
-    monkeypatch.setattr(deviations, "_TILE", 1000)
-    found = geomedian(prepare(stack).chunk(y=4), mads=True, dtype=dtype).compute()
+def test_deviations_agree_with_geomad(stack, prepare, dtype, backend):
+    found = geomedian(prepare(stack), mads=True, dtype=dtype, backend=backend)
     values = np.ascontiguousarray(stack.transpose("y", "x", "band", "time"))
     theirs = geomad.nangeomedian_pcm(values, eps=1e-4, maxiters=10_000, num_threads=1)
     for name, deviation in MADS.items():
@@ -43,6 +42,18 @@ def test_deviations_by_hand(dtype):
     assert found.geomedian.values.tolist() == [3, 4]
     # The distances: 0, 5, 10, √50, 5; then 0, undefined, 2, 1, 0; then 0, 1, inf, 1, 1/3.
     assert [found[name].item() for name in MADS] == pytest.approx([5, 0.5, 1], rel=1e-6)
+
+
+@pytest.mark.parametrize("dtype", ["uint16", "float64"])
+def test_a_constant_pixel_does_not_deviate(dtype):
+    found = geomedian(pixel([[1234, 567, 89]] * 3, dtype), mads=True, dtype=dtype)
+    assert [found[name].item() for name in MADS] == [0, 0, 0]
+
+
+def test_the_backend_reaches_the_solver(stack, monkeypatch):
+    monkeypatch.setattr("fermat_jax._api.backend.loaded", lambda: "there is no kernel")
+    with pytest.raises(KernelMissing, match="there is no kernel"):
+        geomedian(stack, backend="native")
 
 
 def test_a_small_angle_does_not_cancel():

@@ -14,9 +14,9 @@ from tests.oracle import truth
 from tests.xarray.stacks import BANDS, DATES, as_array, assert_same_composite, cloudy
 
 
-def test_error_contains_the_true_median(stack, x64):
+def test_error_contains_the_true_median(stack, x64, backend):
     weights = np.linspace(0, 2, DATES)
-    found = geomedian(stack, weights=weights)
+    found = geomedian(stack, weights=weights, backend=backend)
     for x in range(stack.sizes["x"]):
         values, pixel = stack.isel(y=1, x=x).values, found.isel(y=1, x=x)
         clear = np.isfinite(values).all(1) & (weights > 0)
@@ -191,6 +191,7 @@ def test_on_a_local_cluster(stack, expected):
         (lambda s: geomedian(s.chunk(), dtype="bool"), "dtype must be an integer or float"),
         (lambda s: geomedian(s, dtype="uint17"), "dtype must be"),
         (lambda s: geomedian(s.chunk(), min_count=0), "min_count must be a whole number"),
+        (lambda s: geomedian(s.chunk(), backend="gpu"), "backend must be one of"),
         (lambda s: geomedian(s, mads="no"), "mads must be True or False"),
         (lambda s: geomedian(s, bands=["swir"]), "no 'swir' among 'blue'"),
         (lambda s: geomedian(s, bands=["red", "red"]), "'red' occurs twice"),

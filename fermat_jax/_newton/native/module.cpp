@@ -1,6 +1,7 @@
 // The extension module. It is built once for each instruction set, under the name MODULE.
 
 #include "arrays.hpp"
+#include "deviations.hpp"
 #include "inspection.hpp"
 #include "schedule.hpp"
 
@@ -140,6 +141,32 @@ PyObject *operate(PyObject *, PyObject *arguments) {
     });
 }
 
+template <class Value, class Real>
+void deviate_as(Strip strip, PyObject *values, PyObject *centres, PyObject *medians) {
+    Arrays arrays;
+    const Value *from = arrays.flat<const Value>(values, strip.bands * strip.dates * strip.stride);
+    const Real *about = arrays.flat<const Real>(centres, strip.bands * strip.pixels);
+    Real *to = arrays.flat<Real>(medians, 3 * strip.pixels);
+    const Unlocked unlocked;
+    median_deviations(strip, from, about, to);
+}
+
+PyObject *deviations(PyObject *, PyObject *arguments) {
+    return with_python_errors([&] {
+        PyObject *values, *centres, *medians;
+        long long bands = 0, dates = 0, stride = 0, pixels = 0;
+        int value_size = 0, real_size = 0;
+        if (!PyArg_ParseTuple(arguments, "O(LLL)iOLiO", &values, &bands, &dates, &stride,
+                              &value_size, &centres, &pixels, &real_size, &medians))
+            throw PythonError();
+        if (bands < 1 || dates < 1 || pixels < 0 || stride < pixels) refuse("no such strip");
+        const auto deviate = real_size == 4    ? deviate_as<float, float>
+                             : value_size == 4 ? deviate_as<float, double>
+                                               : deviate_as<double, double>;
+        deviate({bands, dates, pixels, stride}, values, centres, medians);
+    });
+}
+
 PyObject *has_avx2(PyObject *, PyObject *) {
 #if defined(__x86_64__)
     return PyBool_FromLong(__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"));
@@ -154,6 +181,8 @@ PyMethodDef methods[] = {
     {"judge", judge, METH_VARARGS,
      "judge(points, weights, omit, row, offset, probe, target, packed, out): see inspection.hpp"},
     {"operate", operate, METH_VARARGS, "operate(operation, a, b, out): the proofs' arithmetic"},
+    {"deviations", deviations, METH_VARARGS,
+     "deviations(values, shape, itemsize, centres, pixels, itemsize, medians): a composite's MADs"},
     {"has_avx2", has_avx2, METH_NOARGS, "Whether this CPU has AVX2 and FMA."},
     {nullptr, nullptr, 0, nullptr},
 };

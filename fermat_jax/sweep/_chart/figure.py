@@ -26,6 +26,8 @@ _MOST_ACROSS = 4
 def chart(results: pl.DataFrame, x: str | None, ys: Sequence[str], ax: "Axes | None") -> "Figure":
     if not ys or not set(ys) <= set(MEASURES):
         raise ValueError(f"y must be among {', '.join(MEASURES)}, not {ys!r}")
+    if "backend" not in results.columns:  # A table that release 0.1 wrote.
+        results = results.with_columns(backend=pl.lit(None, pl.String))
     needed = {*SETTINGS, "status"}.union(*(MEASURES[y][1].meta.root_names() for y in ys))
     if lacking := sorted(needed - {*results.columns}):
         raise ValueError(f"results must keep the columns {listing(lacking)}")

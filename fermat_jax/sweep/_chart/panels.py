@@ -8,7 +8,7 @@ from fermat_jax.plot._canvas import MAX_PANELS
 from fermat_jax.sweep._chart.names import ALONG_X, dataset_name, setting_text
 from fermat_jax.sweep._table import SETTINGS
 
-OF_A_METHOD = ("pca", "max_rounds", "max_boxes", "learning_rate")
+OF_A_METHOD = ("backend", "pca", "max_rounds", "max_boxes", "learning_rate")
 
 
 @dataclass(frozen=True)
