@@ -7,18 +7,23 @@ subnormal may become zero, and each use of a value may see another of its roundi
 compiled. The ends are long doubles, whose own rounding is taken out of the units.
 """
 
+from contextlib import contextmanager
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
+from itertools import product
 
 import jax
 import numpy as np
 import pytest
 from jax.extend.core import Literal
 
+from tests.noisy_host import noisy
+
 LONG = np.longdouble
 needs_long_double = pytest.mark.skipif(np.finfo(LONG).nmant < 63, reason="no long double here")
 
 _UNIT = LONG(2.0**-53 * (1 - 2.0**-9))
+_SLOW = 8
 _NORMAL, _LARGEST = LONG(np.finfo(float).tiny), LONG(np.finfo(float).max)
 
 
@@ -45,29 +50,8 @@ def rational(x):
 
 
 def on_any_device(function, *arguments):
-    """The function's result, with a `Range` for each array."""
+    """The function's result, with a `Range` for each array. An argument may be one too."""
     return _Device(_UNIT).run(function, arguments)
-
-
-def on_any_host(function, *arguments):
-    """The same in IEEE 754, for NumPy code that has been given `jax.numpy` in NumPy's place."""
-    return _Device(_UNIT, slow=1, flushes=False).run(function, arguments)
-
-
-def keep_only_the_promise(monkeypatch, *modules):
-    """Give these modules an `above` and a `below` with no unit to spare, for the functions here.
-
-    A step that lacks its outward rounding can then no longer hide behind those of its neighbours.
-    """
-
-    @jax.jit
-    def unrounded(x, units, sign):
-        return x + sign * (abs(x) * units * (2.0**-53 * (1 + 2.0**-10)) + 2.0**-960)
-
-    for module in modules:
-        for name, sign in (("above", 1.0), ("below", -1.0)):
-            if hasattr(module, name):
-                monkeypatch.setattr(module, name, lambda x, units=1, s=sign: unrounded(x, units, s))
 
 
 def without_rounding(function, *arguments):
@@ -75,9 +59,51 @@ def without_rounding(function, *arguments):
     return jax.tree.map(lambda each: each.least, _EXACT.run(function, arguments))
 
 
+@contextmanager
+def only_the_promise(*modules):
+    """Give these modules an `above` and a `below` that have no unit to spare, and round nothing.
+
+    A step that lacks its outward rounding can then no longer hide behind those of its neighbours.
+    """
+
+    def unrounded(x, units, sign):
+        return x + sign * (abs(x) * units * (2.0**-53 * (1 + 2.0**-10)) + 2.0**-960)
+
+    traced = jax.jit(unrounded)
+
+    def outward(sign, x, units=1):
+        if isinstance(x, jax.core.Tracer):
+            return traced(x, units, sign)
+        return noisy(unrounded(np.asarray(x, LONG), np.asarray(units), sign))
+
+    with _replaced(modules, above=partial(outward, 1.0), below=partial(outward, -1.0)):
+        yield
+
+
+def no_allowances(*modules):
+    """What is left of their functions is the formula that the allowances are there to protect."""
+    same = dict.fromkeys(("above", "below"), lambda x, units=1: x)
+    return _replaced(modules, gamma=lambda units: 0.0, **same)
+
+
+@contextmanager
+def _replaced(modules, **functions):
+    with pytest.MonkeyPatch.context() as patch:
+        for module, (name, function) in product(modules, functions.items()):
+            if hasattr(module, name):
+                patch.setattr(module, name, function)
+        yield
+
+
 def _given(x):
+    if isinstance(x, Range):
+        return x
     x = np.asarray(x)
     return Range(x.astype(LONG) if x.dtype.kind == "f" else x)
+
+
+def _example(x):
+    return x.least.astype(float) if isinstance(x, Range) else x
 
 
 def _is_float(x):
@@ -155,12 +181,14 @@ _EXTREMES = {
 
 
 class _Device:
-    def __init__(self, unit, slow=8, flushes=True):
-        self.unit, self.slow, self.flushes = unit, slow, flushes
+    def __init__(self, unit):
+        self.unit = unit
 
     def run(self, function, arguments):
         with jax.enable_x64(True), np.errstate(all="ignore"):
-            program, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+            examples = jax.tree.map(_example, arguments)
+            # A new function each time, or JAX would reuse a trace from before a replacement.
+            program, shapes = jax.make_jaxpr(partial(function), return_shape=True)(*examples)
             results = self.call(program, *map(_given, jax.tree.leaves(arguments)))
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
@@ -211,7 +239,7 @@ class _Device:
 
     def read(self, x):
         """With subnormals flushed or not."""
-        if not (self.flushes and _is_float(x)):
+        if not (self.unit and _is_float(x)):
             return x
         least = np.where((x.least > 0) & (x.least < _NORMAL), 0, x.least)
         return Range(least, np.where((x.most < 0) & (x.most > -_NORMAL), 0, x.most))
@@ -241,9 +269,9 @@ class _Device:
         return _size(x)
 
     def do_mul(self, a, b, **_):
-        product = _hull([p * q for p in self.read(a) for q in self.read(b)])
-        is_normal = _size(product).least >= _NORMAL
-        return self.rounded_once(product, (_is_power_of_two(a) | _is_power_of_two(b)) & is_normal)
+        products = _hull([p * q for p in self.read(a) for q in self.read(b)])
+        is_normal = _size(products).least >= _NORMAL
+        return self.rounded_once(products, (_is_power_of_two(a) | _is_power_of_two(b)) & is_normal)
 
     def do_square(self, x):
         return self.do_mul(_size(x), _size(x))
@@ -259,16 +287,16 @@ class _Device:
         quotients = [p * q for p in a for q in reciprocal]
         through_zero = (b.least < 0) & (b.most >= 0)
         quotients += [np.where(through_zero, end, np.nan) for end in (-np.inf, np.inf)]
-        return self.rounded(_hull(quotients), self.slow * ~_is_power_of_two(b))
+        return self.rounded(_hull(quotients), _SLOW * ~_is_power_of_two(b))
 
     def do_sqrt(self, x, **_):
         x = self.read(x)
         least = np.where(x.most < 0, np.nan, np.maximum(x.least, 0))
-        return self.rounded(Range(least, x.most).map(np.sqrt), self.slow)
+        return self.rounded(Range(least, x.most).map(np.sqrt), _SLOW)
 
     def do_rsqrt(self, x, **_):
         x = self.read(x)
-        return self.rounded(Range(x.most, np.maximum(x.least, 0)).map(lambda x: x**-0.5), self.slow)
+        return self.rounded(Range(x.most, np.maximum(x.least, 0)).map(lambda x: x**-0.5), _SLOW)
 
     def do_reduce_sum(self, x, axes, **_):
         """Adding the largest terms first makes the partial sums, and so the errors, largest."""
@@ -351,12 +379,6 @@ class _Device:
     def do_custom_jvp_call(self, *operands, call_jaxpr, **_):
         return self.call(call_jaxpr, *operands)
 
-    def do_platform_index(self, platforms):
-        return Range(np.int32(len(platforms) - 1))
-
-    def do_cond(self, index, *operands, branches, **_):
-        return self.call(branches[int(index.most)], *operands)
-
     def do_while(self, *operands, cond_nconsts, cond_jaxpr, body_nconsts, body_jaxpr):
         for_cond, rest = operands[:cond_nconsts], operands[cond_nconsts:]
         for_body, state = rest[:body_nconsts], rest[body_nconsts:]
@@ -365,4 +387,4 @@ class _Device:
         return state
 
 
-_EXACT = _Device(0, flushes=False)
+_EXACT = _Device(0)

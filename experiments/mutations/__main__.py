@@ -18,7 +18,7 @@ import pytest
 from experiments.mutations import slack
 from experiments.mutations.sites import ROOT
 from experiments.mutations.switches import PythonSwitches
-from experiments.mutations.trials import trial
+from experiments.mutations.trials import trial, warm_up
 
 # Which test last killed each mutant. That one is tried first; the outcome does not depend on it.
 _KILLERS = ROOT / "build" / "mutations" / "killers.json"
@@ -74,6 +74,8 @@ class Campaign:
                 pytest.exit(f"{test.nodeid} fails with nothing weakened: {run.cause}")
             for site in run.reached:
                 reaching[site].append(test)
+        wanted = {test for site in self.sites for test in reaching[site]}
+        warm_up([test for test in tests if test in wanted and not runs[test].started_threads])
         return reaching
 
 

@@ -24,8 +24,10 @@ SWITCH, WEAKER_CALL, WEAKER_VALUE = "__is_mutant__", "__weaker_call__", "__weake
 
 _DIRECTED = {"ROUND_CEILING", "ROUND_FLOOR", "ROUND_UP", "ROUND_DOWN"}
 _COUNT_NAMES = {"units", "additions", "joins"}
-_COUNTING_FUNCTIONS = re.compile(r"budgets|(tree_)?depth|\w+_units")
-_PAD_NAMES = {"floor", "blur", "drift", "tiny"}
+_COUNTING_FUNCTIONS = re.compile(r"budgets|(tree_)?depth|_\w+_units")
+# Pads that one function computes and another uses.
+_PAD_NAMES = {"floor", "blur", "drift", "relative", "tiny"}
+_FLOAT_LIMITS = re.compile(r"(info|target|.*finfo\(.*\))\.(tiny|eps)")
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp)
 
 
@@ -152,6 +154,8 @@ class _Function:
             )
         if not isinstance(node, ast.Name | ast.Attribute) or getattr(parent, "func", None) is node:
             return None
+        if _FLOAT_LIMITS.fullmatch(ast.unparse(node)):
+            return "zero"
         if ast.unparse(node) in (self.balls or ()):
             return "centre"
         is_shared_pad = ast.unparse(node) in self.pads and self.uses[_name(node)] > 1
@@ -195,6 +199,7 @@ class _Function:
                     counts.append((node.left, True))
             elif isinstance(node, ast.Return) and _COUNTING_FUNCTIONS.fullmatch(self.node.name):
                 counts += [(part, False) for part in _alternatives(node.value)]
+        counts += [(value, False) for name, value in self.assigned if name == "self.depth"]
         # A variable that is a term of a count is a count itself.
         for name, value in reversed(self.assigned):
             if any(name in map(ast.unparse, _summed(count)) for count, _ in counts):
@@ -214,7 +219,7 @@ def _alternatives(node):
     """The counts in what a function returns."""
     if isinstance(node, ast.IfExp):
         return [node.body, node.orelse]
-    return [each.value for each in node.keywords] if getattr(node, "keywords", None) else [node]
+    return [each.value for each in node.keywords] if _called(node) == "Budgets" else [node]
 
 
 def _summed(node):

@@ -11,7 +11,10 @@ PACKAGE = ROOT / "fermat_jax"
 SMALL = 2.0**-20
 
 # These try the assumptions, and bound nothing.
-_SELF_TEST = {"_arithmetic/selftest.py", "_arithmetic/devices.py", "_arithmetic/subnormals.py"}
+_SELF_TEST = {
+    *(f"_arithmetic/{name}.py" for name in ("selftest", "devices", "subnormals")),
+    "_proof/globe/assumptions.py",
+}
 
 
 @dataclass(frozen=True)

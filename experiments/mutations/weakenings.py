@@ -17,6 +17,12 @@ def _ends(lo, hi, units=1):
     return ends(lo, hi)
 
 
+def _scaled(bound, shift, dtype):
+    from fermat_jax._proof.traced.scaling import scaled
+
+    return scaled(bound, shift, bound.dtype).astype(dtype)
+
+
 @_quietly
 def _distance(a, b=0.0):
     return np.hypot.reduce(abs(a - b), -1)
@@ -48,6 +54,7 @@ CALLS = {
     "add_up": _quietly(lambda a, b: np.asarray(a + b)),
     "scale_up": _quietly(lambda x, exponent: np.asarray(np.ldexp(x, exponent))),
     "scale_down": _quietly(lambda x, exponent: np.asarray(np.ldexp(x, exponent))),
+    "scaled_up": _scaled,
     "length_above": _distance,
     "distance_above": _distance,
     "distance_sum": _distance_sum,

@@ -180,11 +180,9 @@ def test_a_verdict_from_balls_holds_for_every_number_in_them(curvature, width, s
             assert needed <= claim <= needed + abs(needed) * (width / 4 + 1e-15)
 
 
-def test_the_clearance_in_balls_is_a_lower_bound_at_any_precision():
-    for points in np.random.default_rng(3).random((30, 3, 2)):
-        with precision(10):
-            clearance = BallEvaluation(BallFoci(points, np.ones(3)), [0.0, 0.0]).clearance
-        assert 0.9 < ends(clearance)[1] / min(map(length, real(points))) <= 1
+def test_the_clearance_in_balls_is_at_most_the_least_that_a_distance_can_be():
+    foci = BallFoci(np.array([[3, 0], [0, 9.0]]), np.ones(2))
+    assert 2.7 < BallEvaluation(foci, [arb(0, 0.125), 0.0]).clearance <= 2.875
 
 
 def test_printed_digits_claim_no_more_than_is_true():

@@ -15,9 +15,9 @@ from fermat_jax._proof.point.moments import Moments, PaddedFoci, Site, moments
 from tests import formulas
 from tests.formulas import real
 from tests.worst_device import (
-    keep_only_the_promise,
     needs_long_double,
     on_any_device,
+    only_the_promise,
     without_rounding,
 )
 
@@ -138,7 +138,6 @@ def least_cautious(proven):
 
 def test_each_scalar_step_is_rounded_outward_by_enough(monkeypatch):
     """The sums and λ are exact here, and every budget but a length's is taken away."""
-    keep_only_the_promise(monkeypatch, proof)
     length = formulas.counts(0, 2, 0).length
     monkeypatch.setattr(proof, "budgets", lambda *_: Budgets(length, -2.0, 0.0, -2.0, 0.0))
     monkeypatch.setattr(proof, "_least_eigenvalue", lambda probe, sums, units: probe[0])
@@ -152,9 +151,8 @@ def test_each_scalar_step_is_rounded_outward_by_enough(monkeypatch):
     site, one = Site(anchor, offset, np.ones_like(anchor)), zero + 1
     sums = Moments(gradient, np.eye(2)[..., None] * one, zero, one, *[zero] * 7)
     sums = sums._replace(weight=one * 2.0**-100, value=one * 99, nearest=one * 2.0**-90)
-    proven = least_cautious(
-        on_any_device(lambda *all: certificate(*all), site, sums, offset + step)
-    )
+    with only_the_promise(proof):
+        proven = least_cautious(on_any_device(certificate, site, sums, offset + step))
     for i in range(len(zero)):
         at, found = column(site, i), column(proven, i)
         given = (exact_sums(column(sums, i)), *at, at.offset + step[:, i], formulas.NO_ROUNDING)
@@ -196,7 +194,7 @@ def test_no_device_claims_more_than_the_true_sums_allow(n, k, d):
 
 def test_a_flushed_weight_far_away_is_allowed_for_in_the_value():
     points = np.array([[[0, 0], [2.0**-120, 0], [0, 2.0**510]]])
-    weights, zero = np.array([[1, 2.0**-510, 2e-308]]), np.zeros((2, 1))
+    weights, zero = np.array([[2.0**-100, 2.0**-510, 2e-308]]), np.zeros((2, 1))
     assert assert_true_on_any_device(points, weights, zero, zero, zero).at_anchor.all()
 
 
