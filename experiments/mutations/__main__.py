@@ -11,17 +11,18 @@ import argparse
 import json
 import os
 import sys
-from collections import defaultdict
+from itertools import groupby
 
 import pytest
 
 from experiments.mutations import slack
-from experiments.mutations.sites import ROOT
-from experiments.mutations.switches import PythonSwitches
+from experiments.mutations.native_switches import NativeSwitches
+from experiments.mutations.python_switches import PythonSwitches
+from experiments.mutations.sites import BUILD, ROOT
 from experiments.mutations.trials import trial, warm_up
 
 # Which test last killed each mutant. That one is tried first; the outcome does not depend on it.
-_KILLERS = ROOT / "build" / "mutations" / "killers.json"
+_KILLERS = BUILD / "killers.json"
 _ADVERSARIAL_SUMS = ROOT / "tests" / "proof" / "test_adversarial_sums.py"
 
 
@@ -36,47 +37,51 @@ class Campaign:
     def pytest_runtestloop(self, session):
         if session.testsfailed:
             return None
-        reaching = self._reaching(
-            [test for test in session.items if test.get_closest_marker("bounds")]
-        )
-        killers = json.loads(_KILLERS.read_text()) if _KILLERS.exists() else {}
-        self.survivors = []
-        for site in self.sites:
-            tests = sorted(reaching[site], key=lambda test: test.nodeid != killers.get(str(site)))
-            result = trial(tests, self.switches, [site]) if tests else None
-            if result and result.failed:
-                killers[str(site)] = result.failed
-                if self.verbose:
-                    print(f"{site}\n    killed by {result.failed}: {result.cause}", flush=True)
-            else:
-                self.survivors.append(site)
-        _KILLERS.parent.mkdir(parents=True, exist_ok=True)
-        _KILLERS.write_text(json.dumps(killers, indent=0, ensure_ascii=False))
+        marked = [test for test in session.items if test.get_closest_marker("bounds")]
+        self.survivors = self._survivors(self._reaching(marked))
         self._without_depths([test for test in session.items if test.path == _ADVERSARIAL_SUMS])
         return True
+
+    def _reaching(self, tests):
+        """For each site the tests that reach it, the quickest first."""
+        runs = {}
+        for _, group in groupby(tests, lambda test: test.path):
+            found = trial(some := list(group), self.switches)
+            if found[-1].failure:
+                pytest.exit(f"{found[-1].name} fails with nothing weakened: {found[-1].failure}")
+            runs.update(zip(some, found, strict=True))
+        tests = [test for test in tests if runs[test].reached & set(self.sites)]
+        warm_up(list({t.function: t for t in tests if not runs[t].has_threads}.values()))
+        tests.sort(key=lambda test: runs[test].seconds)
+        return {site: [test for test in tests if site in runs[test].reached] for site in self.sites}
+
+    def _survivors(self, reaching):
+        killers = json.loads(_KILLERS.read_text()) if _KILLERS.exists() else {}
+        survivors, latest = [], None
+        for site, tests in reaching.items():
+            # Neighbouring mutants often fall to one test.
+            likeliest = killers.get(str(site), latest)
+            tests.sort(key=lambda test: test.nodeid != likeliest)
+            last = trial(tests, self.switches, [site])[-1] if tests else None
+            if last and last.failure:
+                killers[str(site)] = latest = last.name
+                outcome = f"killed by {last.name}: {last.failure}"
+            else:
+                survivors.append(site)
+                outcome = f"survives {len(tests)} tests"
+            if self.verbose:
+                print(f"{site}\n    {outcome}", flush=True)
+        _KILLERS.parent.mkdir(parents=True, exist_ok=True)
+        _KILLERS.write_text(json.dumps(killers, indent=0, ensure_ascii=False))
+        return survivors
 
     def _without_depths(self, tests):
         """With every depth of summation zero, each of these solves must make a false claim."""
         depths = [site for switch in self.switches for site in switch.sites if site.is_depth]
         for test in tests:
-            result = trial([test], self.switches, depths)
-            if not (
-                result.failed and result.cause.startswith(("AssertionError: assert [", "assert ["))
-            ):
+            (run,) = trial([test], self.switches, depths)
+            if "false claims" not in (run.failure or ""):
                 self.blind_to_depth.append(test.nodeid)
-
-    def _reaching(self, tests):
-        """For each site the tests that reach it, the quickest first."""
-        runs = {test: trial([test], self.switches) for test in tests}
-        reaching = defaultdict(list)
-        for test, run in sorted(runs.items(), key=lambda pair: pair[1].seconds):
-            if run.failed:
-                pytest.exit(f"{test.nodeid} fails with nothing weakened: {run.cause}")
-            for site in run.reached:
-                reaching[site].append(test)
-        wanted = {test for site in self.sites for test in reaching[site]}
-        warm_up([test for test in tests if test in wanted and not runs[test].started_threads])
-        return reaching
 
 
 def marked_files():
@@ -113,19 +118,23 @@ def main():
     def is_chosen(file):
         return not options.files or any(part in file for part in options.files)
 
-    switches = [PythonSwitches()]
+    switches = [PythonSwitches(), NativeSwitches()]
     sites = [site for switch in switches for site in switch.sites if is_chosen(site.file)]
     if not sites:
         parser.error(f"no trusted file with a site has any of {options.files} in its path")
     if options.list:
         print("\n".join(map(str, sites)))
         return True
+    # The kernel takes a while to build, and is left as it is unless a mutant needs it.
+    with_depths = is_chosen("_arithmetic/sums.py") and not options.tests
+    if not (with_depths or any(site in switches[1].sites for site in sites)):
+        del switches[1]
     for switch in switches:
         switch.install()
     campaign = Campaign(switches, sites, options.verbose)
     flags = ["-s", "--tb=line", "-p", "no:cacheprovider", "-p", "no:xdist", "-qq"]
     tests = options.tests or marked_files()
-    if is_chosen("_arithmetic/sums.py") and not options.tests:
+    if with_depths:
         tests.append(str(_ADVERSARIAL_SUMS))
     pytest.main([*flags, *tests], plugins=[campaign])
     files = {site.file for site in sites}

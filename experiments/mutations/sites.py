@@ -6,6 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 PACKAGE = ROOT / "fermat_jax"
+BUILD = ROOT / "build" / "mutations"
 
 # Smaller numbers are pads or floors, and their reciprocals are limits of a range.
 SMALL = 2.0**-20
@@ -14,6 +15,7 @@ SMALL = 2.0**-20
 _SELF_TEST = {
     *(f"_arithmetic/{name}.py" for name in ("selftest", "devices", "subnormals")),
     "_proof/globe/assumptions.py",
+    "_proof/native/arithmetic.cpp",
 }
 
 
@@ -26,7 +28,10 @@ class Site:
     @property
     def is_depth(self):
         """Whether a budget learns here how many additions a term has passed through."""
-        is_call = re.search(r"«(tree_)?depth»", self.statement) and self.function != "tree_sum"
+        is_call = (
+            re.search(r"«((tree_)?depth|additions_)»", self.statement)
+            and self.function != "tree_sum"
+        )
         return bool(is_call) or self.file.endswith("/merging.py")
 
     def __str__(self):

@@ -4,6 +4,7 @@ import gc
 import os
 import pickle
 import resource
+import time
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -13,16 +14,18 @@ from _pytest.runner import runtestprotocol
 _MOST_SECONDS = 120  # of CPU time in one fork
 
 
-class Trial(NamedTuple):
-    failed: str | None  # the first test that did
-    cause: str | None
+class Run(NamedTuple):
+    """Of one test."""
+
+    name: str
+    failure: str | None
     reached: set
-    started_threads: bool
-    seconds: float  # of CPU time
+    has_threads: bool  # by its end
+    seconds: float
 
 
 def trial(tests, switches, weakened=()):
-    """Run the tests until one fails, with these sites weakened."""
+    """The runs of these tests up to the first that fails, with these sites weakened."""
     read, write = os.pipe()
     gc.freeze()  # A collection in the fork would copy every page.
     if (child := os.fork()) == 0:
@@ -30,18 +33,17 @@ def trial(tests, switches, weakened=()):
             resource.setrlimit(resource.RLIMIT_CPU, (_MOST_SECONDS, _MOST_SECONDS))
             for switch in switches:
                 switch.weaken(set(weakened))
-            failure = _first_failure(tests)
-            reached = set().union(*(switch.reached_sites() for switch in switches))
+            # What a mutant reaches is of no interest.
+            runs = list(_runs(tests, [] if weakened else switches))
             with open(write, "wb") as pipe:
-                pickle.dump((*failure, reached, psutil.Process().num_threads() > 1), pipe)
+                pickle.dump(runs, pipe)
         finally:
             os._exit(0)
     os.close(write)
     with open(read, "rb") as pipe:
         answer = pipe.read()
-    _, status, usage = os.wait4(child, 0)
-    result = pickle.loads(answer) if answer else ("a test", f"wait status {status}", set(), True)
-    return Trial(*result, usage.ru_utime + usage.ru_stime)
+    _, status = os.waitpid(child, 0)
+    return pickle.loads(answer) if answer else [Run("a test", f"status {status}", set(), True, 0)]
 
 
 def warm_up(tests):
@@ -49,13 +51,21 @@ def warm_up(tests):
 
     Should one cache a result of the trusted code, a mutant may survive, but none is killed falsely.
     """
-    _first_failure(tests)
+    list(_runs(tests, []))
 
 
-def _first_failure(tests):
+def _runs(tests, switches):
     for test, following in zip_longest(tests, tests[1:]):
-        for report in runtestprotocol(test, log=False, nextitem=following):
-            if report.failed:
-                crash = getattr(report.longrepr, "reprcrash", None)
-                return test.nodeid, str(getattr(crash, "message", report.longrepr)).split("\n")[0]
-    return None, None
+        began = time.process_time()
+        reports = runtestprotocol(test, log=False, nextitem=following)
+        failure = next((_cause(report) for report in reports if report.failed), None)
+        reached = set().union(*(switch.newly_reached() for switch in switches))
+        has_threads = bool(switches) and psutil.Process().num_threads() > 1
+        yield Run(test.nodeid, failure, reached, has_threads, time.process_time() - began)
+        if failure:
+            return
+
+
+def _cause(report):
+    crash = getattr(report.longrepr, "reprcrash", None)
+    return str(getattr(crash, "message", report.longrepr)).split("\n")[0]

@@ -20,13 +20,15 @@ def many_light_foci(weight):
     return points, np.r_[weight, 1, np.full(254, 0.99 * U)]
 
 
-@pytest.mark.parametrize("streamed", [False, True], ids=["whole", "streamed"])
+@pytest.mark.parametrize(
+    ("backend", "streamed"), [("jax", False), ("jax", True), ("native", False)], ids=str
+)
 @pytest.mark.parametrize(("weight", "focus"), [(2, 0), (1 + 200 * U, -1)], ids=["value", "slope"])
-def test_terms_lost_in_a_sum_over_foci(weight, focus, streamed, monkeypatch):
+def test_terms_lost_in_a_sum_over_foci(weight, focus, backend, streamed, monkeypatch):
     if streamed:
         monkeypatch.setattr("fermat_jax._api.dispatch.HUGE", 0)
     points, weights = many_light_foci(weight)
-    solution = fj.solve(points, weights)
-    assert false_claims(points, weights, solution) == []
+    solution = fj.solve(points, weights, backend=backend)
+    assert false_claims(points, weights, solution) == [], "false claims"
     assert solution.certified
     assert (solution.focus == 0) == (focus == 0)

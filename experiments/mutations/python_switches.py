@@ -46,5 +46,6 @@ class PythonSwitches(MetaPathFinder, Loader):
     def weaken(self, sites):
         self.weakened = {number for number, site in enumerate(self.sites) if site in sites}
 
-    def reached_sites(self):
-        return {self.sites[number] for number in self.reached}
+    def newly_reached(self):
+        reached, self.reached = self.reached, set()
+        return {self.sites[number] for number in reached}
