@@ -1,13 +1,15 @@
 """The allowances in the proofs about k-ellipses."""
 
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from fermat_jax._proof.curves import polygons, rise, sandwich
-from fermat_jax._proof.curves.balls import centre_levels, probe_in_balls
-from fermat_jax._proof.curves.boxes import box_weights
+from fermat_jax._proof.curves.balls import probe_in_balls
+from fermat_jax._proof.curves.boxes import box_foci
+from fermat_jax._proof.curves.centre import centre_levels
 from fermat_jax._proof.curves.frame import LevelFrame
 from fermat_jax._proof.curves.sandwich import Probes
 from fermat_jax._proof.point.collinear import line_axis
@@ -33,18 +35,27 @@ def frame_of(points, weights):
     return LevelFrame(points, weights, np.zeros(2), 0, 0, np.nextafter(weights.sum(), 9))
 
 
+def enclosed(frame, at_centre, x, sums, depth):
+    given = frame.centre[None], np.array([frame.total]), np.full((1, 2), at_centre)
+    return rise.enclose(SimpleNamespace(depth=depth), x, sums[None], *given)
+
+
 @pytest.mark.parametrize(("k", "away"), [(1, 0.9), (99, 0.9), (1, 0)])
 def test_probes_hold_on_any_device(k, away):
     """The foci lie along an axis, so that errors add up. The last case is on a focus."""
     points, weights = np.full((k, 2), [-away, 0]), np.r_[0.9, np.full(k - 1, 1e-9)]
     frame, x = frame_of(points, weights), np.array([[away / 7, 0]])
-    sums = on_any_device(rise.rises.__wrapped__, rise.foci_table(frame), frame.centre, x)
-    for end in sums:
-        probes = rise.enclose(frame, np.zeros(2), x, end, k)
+
+    def sums(foci, centre, x):
+        row = SimpleNamespace(sums=lambda terms: [term.sum() for term in terms(foci)])
+        return rise.rise(row, centre, x)
+
+    for end in on_any_device(sums, rise.level_foci(frame), frame.centre, x[0]):
+        probes = enclosed(frame, 0.0, x, end, k - 1)
         total = real(weights).sum()
         assert real(probes.lower[0]) <= total * real(x[0, 0]) <= real(probes.upper[0])
         assert length(real(probes.gradient[0]) - [total * bool(away), 0]) <= real(probes.drift[0])
-    assert np.isfinite(rise.foci_table(frame)[3] ** -1).all()
+    assert np.isfinite(1 / rise.level_foci(frame).base).all()
 
 
 @pytest.mark.parametrize("level", [0, 1, -1, 1e3], ids=["plain", "doubled", "cancelled", "far"])
@@ -53,11 +64,11 @@ def test_probes_leave_room_for_their_count_and_for_the_smoothing(level, step):
     """A rise has 26 units of W‖h‖ and a pull 22 of W, and each has the sum's depth."""
     frame, x = frame_of(np.zeros((1, 2)), np.array([0.7])), np.array([[0.3 * step, 0]])
     for value in np.random.default_rng(0).uniform(0.1, 0.2, 20) * step:
-        at_centre = np.full(2, level * value)
-        probes = rise.enclose(frame, at_centre, x, np.array([[value, 0, 0]]), 200)
+        at_centre = level * value
+        probes = enclosed(frame, at_centre, x, np.array([value, 0, 0]), 200)
         error = real(frame.total) * (real(x[0, 0]) * (26 + 200) * U + SMOOTHING)
-        assert real(probes.lower[0]) <= real(value) - error + at_centre[0]
-        assert real(probes.upper[0]) >= real(value) + error + at_centre[0]
+        assert real(probes.lower[0]) <= real(value) - error + at_centre
+        assert real(probes.upper[0]) >= real(value) + error + at_centre
         assert real(probes.drift[0]) >= real(frame.total) * (22 + 200) * U
 
 
@@ -80,11 +91,18 @@ def test_probes_in_balls_hold_and_allow_for_what_scaling_lost():
     assert lost.drift[0] >= 2.0**-1074
 
 
+def test_the_level_at_the_centre_leaves_room_for_its_count_in_pair_units():
+    """Nothing is rounded here. One focus is at the centre, and 256 are added in eight steps."""
+    frame = frame_of(np.r_[np.zeros((1, 2)), np.full((255, 2), [0.5, 0])], np.ones(256))
+    ((low, high),) = centre_levels(frame, [127.5]) / (127.5 * 16 * U * U)
+    assert 7 + 8 <= min(-low, high) <= max(-low, high) < 20
+
+
 def test_a_frame_bounds_the_total_weight_and_loses_no_focus():
     for weights in np.random.default_rng(2).uniform(0.5, 1, (9, 3)):
         frame = LevelFrame.around(np.ones((4, 2)), np.r_[weights, 1e-320], np.ones(2), 1.0)
         assert Fraction(frame.total) >= exactly(frame.weights).sum()
-        assert box_weights(frame).min() >= np.finfo(float).tiny
+        assert box_foci(frame).weights.min() >= np.finfo(float).tiny
     large = LevelFrame.around(np.full((1, 2), 8.0), np.ones(1), np.ones(2), 1.0)
     assert large.scale_length(31 * 5e-324) == 5e-324
     assert (large.spacing(0.0) == np.spacing(large.centre)).all()

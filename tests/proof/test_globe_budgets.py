@@ -234,7 +234,9 @@ def middle_error(whole, half, chord=0.0, eps=np.inf):
     """From sightings of the far end and of the middle, whose directions differ by the chord."""
     sightings = iter([(whole, 0.0, 1.0), (half, chord, 1.0)])
     surface = SimpleNamespace(
-        b=SPHERE.b, geod=SPHERE.geod, sight=lambda *_: Sighting(*np.array(next(sightings))[:, None])
+        b=SPHERE.b,
+        travel=SPHERE.travel,
+        sight=lambda *_: Sighting(*np.array(next(sightings))[:, None]),
     )
     return lines._middles(surface, np.zeros((1, 2, 2)), np.array([eps]))[1][0]
 
