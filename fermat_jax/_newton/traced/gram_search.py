@@ -43,9 +43,9 @@ def search(foci: TiledLeaves, weights: PerFocus, dropping: Dropping, limit: Scal
     def one_pass(carry: tuple[Scalar, Scalar, Proposal]) -> tuple[Scalar, Scalar, Proposal]:
         count, anchor, _ = carry
         gram = foci.gram(anchor, weights, dropping)
-        span = _Span.of(gram)
+        span = _Span.of(gram, foci.depth)
         point, dominant = _descend(span, limit)
-        straight, median, partner = _on_line(span, foci.depth)
+        straight, median, partner = _on_line(span)
         following = jnp.where(straight, median, dominant)
         following = jnp.where(gram.weighing.solved, following, anchor)
         # A pass from a focus that is not finite only shows which foci are.
@@ -96,12 +96,15 @@ class _Span(NamedTuple):
     others: PerFocus  # the weights, but zero at the anchor's place
     held: Scalar  # the weight at the anchor's place
     anchor: Scalar
+    noise: float  # about the most that rounding has changed a cosine by
 
     @classmethod
-    def of(cls, gram: Gram) -> "_Span":
+    def of(cls, gram: Gram, depth: int) -> "_Span":
         squares, w = diagonal(gram.products), gram.weighing.weights
         others = jnp.where(squares > 0, w, 0)
-        return cls(gram.products, squares, w, others, (w - others).sum(), gram.anchor)
+        eps = float(jnp.finfo(w.dtype).eps)
+        noise = min((depth / 2 + 4) * eps, eps**0.75)
+        return cls(gram.products, squares, w, others, (w - others).sum(), gram.anchor, noise)
 
     def seen_from(self, y: PerFocus) -> tuple[PerFocus, Scalar, PerFocus]:
         """bᵢ·y, ‖y‖² and the distances ‖y − bᵢ‖, kept above their own rounding."""
@@ -125,7 +128,7 @@ def _descend(span: _Span, limit: Scalar) -> tuple[Combination, Scalar]:
         residual = abs(span.others - point.multipliers * r).sum() / total
         # Each cᵢ, in units of the anchor's.
         dominance = span.others * (jnp.sqrt(abs(square)) / r) / (span.held + eps * total)
-        stalled = (residual < eps**0.75) & (residual > last / 2)
+        stalled = (residual < span.noise) & (residual > last / 2)
         moving = (residual > 4 * eps) & ~stalled & (dominance.max() < _FAR_BETTER)
         return count + 2, point, dominance, residual, moving
 
@@ -172,20 +175,18 @@ def _newton(span: _Span, y: PerFocus) -> PerFocus:
     return jnp.where((square > 0) & (change.min() < 0), better, y)
 
 
-def _on_line(span: _Span, depth: int) -> tuple[Scalar, Scalar, Scalar]:
+def _on_line(span: _Span) -> tuple[Scalar, Scalar, Scalar]:
     """Whether the foci seem to lie on one line; if so their median, and any partner in a tie."""
     w, lengths = span.weights, jnp.sqrt(span.squares)
     far = least(jnp.where(span.others > 0, -lengths, 1))
     cosines = span.products[far] / or_one(lengths) / or_one(lengths[far])
-    eps = float(jnp.finfo(w.dtype).eps)
-    noise = min((depth / 2 + 4) * eps, eps**0.75)
-    straight = ((span.others == 0) | (abs(cosines) >= 1 - noise)).all()
+    straight = ((span.others == 0) | (abs(cosines) >= 1 - span.noise)).all()
     places = jnp.where(cosines < 0, -lengths, lengths)
     # By how much the weight beyond each focus, on either side, exceeds all the rest.
     before = times(jnp.where(places < places[:, None], 1, -1).astype(w.dtype), w)
     after = times(jnp.where(places > places[:, None], 1, -1).astype(w.dtype), w)
     excess = jnp.where(w > 0, jnp.maximum(before, after), np.inf)
-    balance = len(w) * eps * w.sum()
+    balance = len(w) * float(jnp.finfo(w.dtype).eps) * w.sum()
     central = excess[span.anchor] <= balance
     side = jnp.where(before[span.anchor] > after[span.anchor], -places, places)
     partner = least(jnp.where((w > 0) & (side > 0), side, np.inf))
