@@ -30,14 +30,6 @@ def double():
         yield
 
 
-@pytest.fixture
-def quick():
-    """Compile in haste, for tests that judge no bound."""
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
-
-
 def padded(points, weights=None):
     k, d = np.shape(points)
     w = np.ones(k) if weights is None else np.asarray(weights, float)
@@ -131,21 +123,21 @@ def test_ties_give_their_middle(double):
     assert judged(*padded([[0, 0], [1, 1]], [1, 1 + 1e-6]))[0].tolist() == [1, 1, 0]
 
 
-def test_numbers_on_a_line():
+def test_numbers_on_a_line(quick):
     with jax.enable_x64(False):
         x, error = fj.geometric_median([7, 1, 100, 2, 4, -50], return_error=True)
     assert (x.shape, x.dtype, x.item()) == ((), jnp.float32, 3)
     assert error < 1e-14
 
 
-def test_float64_input_with_x64_off_is_not_rounded_before_the_proof():
+def test_float64_input_with_x64_off_is_not_rounded_before_the_proof(quick):
     with jax.enable_x64(False):
         x, error = fj.geometric_median(np.array([0.1] * 5 + [9]), return_error=True)
     assert x.dtype == error.dtype == jnp.float32
     assert 0 < abs(exact(x.item()) - Fraction(0.1)) <= exact(error.item()) < 2e-9
 
 
-def test_numbers_that_share_a_list_with_a_tracer_are_not_rounded():
+def test_numbers_that_share_a_list_with_a_tracer_are_not_rounded(quick):
     def solved(w):
         return fj.geometric_median([[0], [1]], [w, 1 + 1e-9], return_error=True)
 

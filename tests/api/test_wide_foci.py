@@ -29,9 +29,16 @@ def test_hard_instances(kind):
         x, error = map(np.asarray, fj.geometric_median(points, weights, return_error=True))
         true = truth(points, weights, x)
         assert true.within(x, float(error))
-        if (true.unique and kind != "thin") or kind == "two_places":
+        if true.unique and kind != "thin":
             nearby = np.median([true.distance(point) for point in points[weights > 0]])
             assert error <= 1.001 * true.distance(x) + 1e-6 * nearby + 2e-38
+
+
+def test_a_tie_gives_its_middle():
+    ends = POINTS[:2]
+    x, error = fj.geometric_median(ends[np.arange(K) % 2], return_error=True)
+    np.testing.assert_array_equal(x, ends.mean(0, float).astype(np.float32))
+    assert error < 1e-7 * np.linalg.norm(ends)
 
 
 def test_a_focus_is_returned_exactly():
@@ -65,7 +72,7 @@ def derivatives(points, weights, moves, changes):
 
 
 @pytest.mark.parametrize("kind", ["scattered", "outliers", "beside_a_focus", "repeated"])
-def test_derivatives_agree_with_differences_of_solve(kind):
+def test_derivatives_agree_with_differences_of_solve(kind, quick):
     points, weights = KINDS[kind](rng := np.random.default_rng(4))
     # Foci that coincide move together.
     moves = np.cos(points).astype(np.float32)
@@ -82,7 +89,7 @@ def test_derivatives_agree_with_differences_of_solve(kind):
     assert abs(reverse - first[0]) < 1e-5
 
 
-def test_derivative_of_a_tie_and_of_dropped_foci():
+def test_derivative_of_a_tie_and_of_dropped_foci(quick):
     points, weights = POINTS[np.arange(K) % 2], ONES.copy()
     points[8, 0], weights[9] = np.inf, np.nan
     slopes = jax.grad(lambda *at: fj.geometric_median(*at, nan_policy="omit")[0], (0, 1))
@@ -99,7 +106,7 @@ def test_temporaries_are_smaller_than_the_leaves_even_under_grad():
     assert memory.temp_size_in_bytes < memory.argument_size_in_bytes
 
 
-def test_a_list_of_clients():
+def test_a_list_of_clients(quick):
     right = fj.geometric_median(POINTS)
     for clients in list(POINTS), tuple(jnp.asarray(POINTS)), list(map(list, POINTS)):
         np.testing.assert_array_equal(fj.geometric_median(clients, stacked=False), right)
@@ -137,13 +144,13 @@ def test_bad_input_is_named(points, options, message):
         fj.geometric_median(points, **options)
 
 
-def test_excluded_leaves_get_a_median_of_their_own():
+def test_excluded_leaves_get_a_median_of_their_own(quick):
     points, steps = POINTS.copy(), 2**40 + np.arange(K)
     points[0, 0], steps[9] = np.nan, -(2**50)
     loss = np.float32([0, 8, 7, 6, 5, 4, 3, 2, np.inf, np.nan])
     tree = {"w": points, "log": {"steps": steps, "loss": loss}}
     right = fj.geometric_median(points, nan_policy="omit", return_error=True)
-    for exclude in {"w": False, "log": True}, lambda t: jax.tree.map(lambda x: x.ndim == 1, t):
+    for exclude in {"w": False, "log": True}, lambda t: jax.tree.map(lambda a: a.ndim == 1, t):
         x, error = fj.geometric_median(tree, nan_policy="omit", exclude=exclude, return_error=True)
         assert (x["w"].tolist(), error) == (right[0].tolist(), right[1])
         assert (x["log"]["steps"].item(), x["log"]["loss"].item()) == (2**40 + 4, 5)

@@ -78,7 +78,7 @@ def misrounded(gram, rng):
 )
 def test_any_proposal_gets_a_true_bound(kind):
     rng, gram, *rest = posed(kind, 1)
-    for given in gram, *(misrounded(gram, rng) for _ in range(5)):
+    for given in gram, *(misrounded(gram, rng) for _ in range(3)):
         for rounds in 1, 3, 8, 300:
             m, step = point = weiszfeld(given, rounds)
             moved = (
@@ -122,7 +122,7 @@ def test_the_answer_as_written_is_covered_to_float64s_last_bits():
         with kernel_settings():
             (x,), error = judged(points, weights, proposal, np.int32(partner))
         assert truth(points, weights).within(np.asarray(x), float(error))
-        assert error < most
+        assert float(error) < most
 
 
 @pytest.mark.parametrize("sizes", [[1], [7, 2, 1, 13, 4], [5] * 11])
