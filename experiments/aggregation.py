@@ -56,6 +56,8 @@ WORKLOADS = {
     "few": ("4 workers", {"workers": 4}, False),
     "many": ("100 workers", {"workers": 100}, False),
     "grad": ("20 workers, under `grad`", {}, True),
+    "leaves-grad": ("200 leaves, under `grad`", {"leaves": 200}, True),
+    "bfloat16-grad": ("bfloat16, under `grad`", {"dtype": jnp.bfloat16}, True),
 }
 
 

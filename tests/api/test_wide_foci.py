@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
+from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 import fermat_jax as fj
 from tests.oracle import truth
@@ -104,6 +105,15 @@ def test_temporaries_are_smaller_than_the_leaves_even_under_grad():
     hasty = {"xla_backend_optimization_level": 0}
     memory = slope.lower(leaves).compile(hasty).memory_analysis()
     assert memory.temp_size_in_bytes < memory.argument_size_in_bytes
+
+
+def test_traces_under_vmap_on_a_mesh_with_explicit_axes():
+    mesh = Mesh(jax.devices()[:1], "i", axis_types=(AxisType.Explicit,))
+    split = NamedSharding(mesh, PartitionSpec("i"))
+    batch = jax.ShapeDtypeStruct((2, K, D), jnp.float32, sharding=split)
+    slope = jax.grad(lambda points: fj.geometric_median(points).sum())
+    with jax.set_mesh(mesh):
+        assert jax.eval_shape(jax.vmap(slope), batch).sharding.spec[0] == "i"
 
 
 def test_a_list_of_clients(quick):

@@ -171,7 +171,7 @@ def _newton(span: _Span, y: PerFocus) -> PerFocus:
     )
     change = times(rise / or_one(jnp.sqrt(abs(r * r + rise)) + r), span.weights)
     change = jnp.where(abs(change) < np.inf, change, np.inf)
-    better = y + jnp.asarray(strides)[least(change), 0] * step
+    better = y + jnp.where(change == change.min(), strides[:, 0], 0).max() * step
     return jnp.where((square > 0) & (change.min() < 0), better, y)
 
 

@@ -31,7 +31,7 @@ from fermat_jax._proof.traced.layout import (
     zero_like,
 )
 from fermat_jax._proof.traced.scaling import narrowed
-from fermat_jax._proof.traced.tiles import LeafTile, Tiling, tilings
+from fermat_jax._proof.traced.tiles import LeafTile, Tiling, movable, restored, tilings
 from fermat_jax._proof.traced.validity import Dropping, Weighing, weighed
 
 # Numbers in a tile. A CPU keeps one in its cache; an accelerator wants few launches.
@@ -60,7 +60,7 @@ class Written(NamedTuple):
 
 
 class _Writing(NamedTuple):
-    flat: Array  # the answer's coordinates in the leaves of one type
+    flat: Array  # the answer's coordinates in the leaves of one type, as `movable`
     square: Scalar
     differs: Array  # (k, width): from the partner, at this place of some tile
 
@@ -112,7 +112,7 @@ class TiledLeaves:
             at_partner &= ~differs.any(1)
             for i, position in tiling.positions.items():
                 piece = lax.slice_in_dim(flat, position, position + size_of(self.leaves[i]))
-                answer[i] = piece.reshape(self.leaves[i].shape[1:])
+                answer[i] = restored(piece, self.types.answer[i]).reshape(self.leaves[i].shape[1:])
         return Written(tuple(answer[i] for i in sorted(answer)), square, at_partner)
 
     def _write(
@@ -128,15 +128,15 @@ class TiledLeaves:
             x = jnp.where(gram.weighing.solved, narrowed(x, dtype), np.nan)
             missed = jnp.where(tile.fresh, (self._widened(x) - centre) - y, 0)
             earlier = lax.dynamic_slice_in_dim(so_far.flat, tile.position, len(x))
-            x = jnp.where(tile.fresh, x, earlier)
-            patterns = bits(tile.points) if tile.points.dtype in FLOATS else tile.points
+            x = jnp.where(tile.fresh, movable(x), earlier)
+            given = bits(tile.points) if tile.points.dtype in FLOATS else tile.points
             return _Writing(
                 lax.dynamic_update_slice_in_dim(so_far.flat, x, tile.position, 0),
                 so_far.square + inner_products(missed, missed),
-                so_far.differs | (patterns != patterns[partner]),
+                so_far.differs | (given != given[partner]),
             )
 
-        flat = jnp.full(tiling.size, zero_like([square], dtype))
+        flat = jnp.full(tiling.size, movable(zero_like([square], dtype)))
         differs = jnp.full((self.k, tiling.width), zero_like([square], jnp.int32) != 0)
         return tiling.fold(write, _Writing(flat, square, differs))
 

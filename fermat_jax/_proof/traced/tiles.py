@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from fermat_jax._arithmetic.bits import bits
 from fermat_jax._proof.traced.layout import Leaves, by_type, size_of, zero_like
 
 Carry = TypeVar("Carry")
@@ -52,14 +53,16 @@ class Tiling:
 
         def step(carry: Carry, row: Array) -> tuple[Carry, None]:
             block, start, seen, position = row
-            points = lax.switch(block, readers, start + zero)
+            points = restored(lax.switch(block, readers, start + zero), self.blocks[0].dtype)
             fresh = lax.iota(row.dtype, self.width) >= seen
             return visit(carry, LeafTile(points, fresh, position)), None
 
         return lax.scan(step, first, jnp.asarray(self._schedule()))[0]
 
     def _read(self, block: Array, start: Array) -> Array:
-        return lax.dynamic_slice_in_dim(block, start, self.width, 1, allow_negative_indices=False)
+        return lax.dynamic_slice_in_dim(
+            movable(block), start, self.width, 1, allow_negative_indices=False
+        )
 
     def _schedule(self) -> np.ndarray:
         """For each tile its block, its start there, how much of it was seen, and its position."""
@@ -74,6 +77,16 @@ class Tiling:
             # expression for them afresh in each pass, and round it differently.
             rows.append((0, 0, self.width, 0))
         return np.array(rows, np.int32 if position < 2**31 else np.int64)
+
+
+def movable(x: Array) -> Array:
+    """Bfloat16 as its bits: XLA for CPUs would widen all of an array to read or write a part."""
+    return bits(x) if x.dtype == jnp.bfloat16 else x
+
+
+def restored(x: Array, dtype: np.dtype) -> Array:
+    """The inverse of `movable`."""
+    return x if x.dtype == dtype else lax.bitcast_convert_type(x, dtype)
 
 
 def tilings(leaves: Leaves, width: int) -> list[Tiling]:
