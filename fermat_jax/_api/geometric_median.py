@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
 from fermat_jax._api.inputs import single_instance
 from fermat_jax._api.options import one_of, positive_count
@@ -107,9 +107,7 @@ def tree_median(
     )
     if weights.shape not in ((), (k,)):
         raise ValueError(f"weights has shape {weights.shape}, but there are {k} foci")
-    dtypes = [
-        _result_type(leaf.dtype, out) for leaf, out in zip(tree.leaves, excluded, strict=True)
-    ]
+    dtypes = [_result_type(leaf, out) for leaf, out in zip(tree.leaves, excluded, strict=True)]
     answer_types = tuple(dtypes[i] for i in counted)
     error_type = error_type or np.dtype(np.float64 if np.float64 in answer_types else np.float32)
     types = Types(answer_types, error_type, np.dtype(working_type()))
@@ -131,10 +129,13 @@ def tree_median(
     return TreeMedian(point, error, weighing.kept)
 
 
-def _result_type(dtype: np.dtype, excluded: bool) -> np.dtype:
-    if dtype not in FLOATS and excluded:
-        return dtype
-    return np.dtype(jax.dtypes.canonicalize_dtype(dtype if dtype in FLOATS else float))
+def _result_type(leaf: Array | np.ndarray, excluded: bool) -> np.dtype:
+    dtype = leaf.dtype if excluded or leaf.dtype in FLOATS else np.dtype(float)
+    usual = np.dtype(jax.dtypes.canonicalize_dtype(dtype))
+    if usual == dtype or dtype in FLOATS:
+        return usual
+    # With x64 off, JAX's usual integers would wrap a large count.
+    return usual if isinstance(leaf, np.ndarray) and (leaf.astype(usual) == leaf).all() else dtype
 
 
 def _explain(leaves: Leaves, weights: PerFocus, dropping: Dropping) -> None:

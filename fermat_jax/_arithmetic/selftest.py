@@ -13,7 +13,7 @@ from jax import Array, lax
 from fermat_jax._arithmetic.finding import Finding
 from fermat_jax._arithmetic.rounding import SLOW, UNIT, above, below
 from fermat_jax._arithmetic.settings import Options, kernel_settings
-from fermat_jax._arithmetic.sums import BLOCK, blocked, depth
+from fermat_jax._arithmetic.sums import BLOCK, blocked, depth, inner_products
 
 _LONG = 8192  # XLA treats a reduction of 4,096 elements or more differently.
 
@@ -101,6 +101,21 @@ def _blocks(rng: np.random.Generator, samples: int) -> Trial:
     return Trial(lambda x: blocked(lambda x: ([x, x * x], []), [x])[0][0], (terms,), judge)
 
 
+def _matrix_product(rng: np.random.Generator, samples: int) -> Trial:
+    # Rows of very different sizes show a method whose error is relative to the whole matrix.
+    rows = _spread(rng, 4)[:, None] * rng.uniform(1, 2, (4, 32))
+
+    def judge(got: np.ndarray) -> tuple[bool, str]:
+        if not np.isfinite(got).all():
+            return False, "a result is not finite"
+        exact = np.frompyfunc(Fraction, 1, 1)
+        worst = abs(exact(got) / (exact(rows) @ exact(rows).T) - 1).max() / Fraction(UNIT)
+        budget = rows.shape[1]
+        return worst <= budget, f"worst error {float(worst):.2f} units of 2^-53; budget {budget}"
+
+    return Trial(lambda x: inner_products(x, x), (rows,), judge)
+
+
 def _underflow(rng: np.random.Generator, samples: int) -> Trial:
     a, b = (np.ldexp(_spread(rng, samples, 40), -510) for _ in range(2))
 
@@ -168,6 +183,7 @@ _TRIALS: dict[str, Callable[[np.random.Generator, int], Trial]] = {
     ),
     "brackets": _brackets,
     "blocked sums": _blocks,
+    "matrix product": _matrix_product,
     "underflow": _underflow,
     "NaN": _nan,
     "bit patterns": _bits,
