@@ -13,10 +13,13 @@ if TYPE_CHECKING:
     from fermat_jax._api.curve import Ellipse as Ellipse
     from fermat_jax._api.ellipse import ellipse as ellipse
     from fermat_jax._api.geometric_median import geometric_median as geometric_median
+    from fermat_jax._api.locate import locate as locate
+    from fermat_jax._api.plan import Plan as Plan
     from fermat_jax._api.refine import Refined as Refined
     from fermat_jax._api.refine import refine as refine
     from fermat_jax._api.solution import Solution as Solution
     from fermat_jax._api.solve import solve as solve
+    from fermat_jax._facilities.status import PlanStatus as PlanStatus
     from fermat_jax._outcome.status import Route as Route
     from fermat_jax._outcome.status import Status as Status
 
@@ -27,12 +30,15 @@ _HOMES = {
     "certify": "_api.certify",
     "refine": "_api.refine",
     "ellipse": "_api.ellipse",
+    "locate": "_api.locate",
     "geometric_median": "_api.geometric_median",
     "median_aggregate": "_api.aggregate",
     "check": "_api.check",
     "Solution": "_api.solution",
     "Refined": "_api.refine",
     "Ellipse": "_api.curve",
+    "Plan": "_api.plan",
+    "PlanStatus": "_facilities.status",
     "Status": "_outcome.status",
     "Route": "_outcome.status",
 }

@@ -28,10 +28,13 @@ def note(message: str) -> None:
 
 
 @contextmanager
-def progress(activity: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on the terminal if the work turns out to be long. Yields `advance(done, total)`."""
+def progress(activity: str) -> Iterator[Callable[..., None]]:
+    """A bar on the terminal if the work turns out to be long.
+
+    Yields `advance(done, total)`, which may also be given new words for the `activity`.
+    """
     if not sys.stderr.isatty():
-        yield lambda done, total: None
+        yield lambda done, total, activity=None: None
         return
 
     from rich.console import Console
@@ -42,7 +45,9 @@ def progress(activity: str) -> Iterator[Callable[[int, int], None]]:
     timer = threading.Timer(_PATIENCE, bar.start)
     timer.start()
     try:
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        yield lambda done, total, activity=None: bar.update(
+            task, completed=done, total=total, description=activity
+        )
     finally:
         timer.cancel()
         timer.join()

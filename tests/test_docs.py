@@ -41,7 +41,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-@pytest.mark.parametrize("name", ["solve", "certify", "refine"])
+@pytest.mark.parametrize("name", ["solve", "certify", "refine", "locate"])
 def test_docstring_examples(name):
     (session,) = doctest.DocTestFinder().find(getattr(fj, name), globs={})
     assert doctest.DocTestRunner().run(session).failed == 0

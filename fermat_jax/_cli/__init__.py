@@ -12,6 +12,7 @@ import click
 from fermat_jax import __version__
 from fermat_jax._cli.check import check
 from fermat_jax._cli.ellipse import ellipse
+from fermat_jax._cli.locate import locate
 from fermat_jax._cli.solve import solve
 from fermat_jax._cli.startup import prepare_process
 from fermat_jax._cli.sweep import sweep
@@ -52,5 +53,6 @@ def main() -> None:
 
 main.add_command(solve)
 main.add_command(ellipse)
+main.add_command(locate)
 main.add_command(sweep)
 main.add_command(check)

@@ -31,12 +31,15 @@ class FileProblem:
     """The kind of distance, for places that stay on the globe."""
 
     @classmethod
-    def read(cls, file: str, options: dict[str, Any]) -> Self:
+    def read(cls, file: str, options: dict[str, Any], on_sphere: bool = False) -> Self:
+        """With `on_sphere`, places are measured along great circles unless a --crs is named."""
         with progress("Reading"):
             foci = read_foci(file, request_from(options))
         crs = options["crs"]
         if (distance := options.get("distance", "projected")) != "projected":
             return cls._on_globe(foci, distance)
+        if on_sphere and foci.geographic and not crs:
+            return cls._on_globe(foci, "great-circle")
         if foci.crs and crs and foci.points.shape[-1] == 2:
             foci = _unprojected(foci)
         if not foci.geographic:

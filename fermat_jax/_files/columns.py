@@ -1,7 +1,7 @@
 """Deciding which columns are the coordinates, the weight and the labels."""
 
 import difflib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fermat_jax._files import guessing
 from fermat_jax._files.angles import joined
@@ -43,6 +43,8 @@ def choose_columns(table: Table, request: Request) -> tuple[Table, Columns]:
 
     The table comes back with one column for each coordinate, if the file had them otherwise.
     """
+    if request.if_present:
+        request = _as_far_as_present(table, request)
     weight = find(table, request.weight, "--weight") if request.weight else None
     labels = tuple(find(table, name, "--by") for name in request.by)
     name = find(table, request.name, "--name") if request.name else None
@@ -73,6 +75,18 @@ def choose_columns(table: Table, request: Request) -> tuple[Table, Columns]:
                 request.note(f"All weights are 1. To use that column: --weight {table.names[i]}")
                 break
     return table, Columns(coordinates, geographic, weight, labels, name)
+
+
+def _as_far_as_present(table: Table, request: Request) -> Request:
+    def present(names: tuple[str, ...]) -> bool:
+        return all(_matches(table, name) and not name.isdecimal() for name in names)
+
+    return replace(
+        request,
+        columns=request.columns if present(request.columns) else (),
+        by=request.by if present(request.by) else (),
+        name=request.name if request.name and present((request.name,)) else None,
+    )
 
 
 def _matches(table: Table, wanted: str) -> list[int]:

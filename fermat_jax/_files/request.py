@@ -28,6 +28,8 @@ class Request:
     quote: str | None = None
     """Blank if no character quotes."""
     keep_totals: bool = False
+    if_present: bool = False
+    """Whether `columns`, `by` and `name` are each dropped if the table has no such columns."""
 
     @property
     def named_columns(self) -> tuple[str, ...]:

@@ -26,10 +26,13 @@ def rounded_up(bound: Bound, digits: int = 2) -> str:
     return _text(_context(digits, ROUND_CEILING).create_decimal(bound))
 
 
+def rounded_down(bound: Bound, digits: int) -> str:
+    return _text(_context(digits, ROUND_FLOOR).create_decimal(bound))
+
+
 def enclosure(lower: Bound, upper: Bound, digits: int = 8) -> str:
     """An interval that contains [lower, upper]."""
-    low = _context(digits, ROUND_FLOOR).create_decimal(lower)
-    return f"[{_text(low)}, {rounded_up(upper, digits)}]"
+    return f"[{rounded_down(lower, digits)}, {rounded_up(upper, digits)}]"
 
 
 def agreed(lower: Bound, upper: Bound, digits: int) -> str:

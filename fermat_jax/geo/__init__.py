@@ -18,15 +18,29 @@ import numpy as np
 
 import fermat_jax as fj
 from fermat_jax._api.inputs import Problem, read_problem
+from fermat_jax._api.locate import planned, time_limit
 from fermat_jax._api.options import one_of
+from fermat_jax._arithmetic.conversion.containers import Given
+from fermat_jax._arithmetic.subnormals import host_subnormals
 from fermat_jax._batching.instances import Dense, Grouped, Listed
+from fermat_jax._facilities.watch import Progress, Watch
 from fermat_jax.geo._inputs import longitude_first
+from fermat_jax.geo._locate import GeoPlan, GeoSiting
 from fermat_jax.geo._on_globe import GlobeSolution, solve_on_globe
 from fermat_jax.geo._places import GeoEllipse, GeoSolution
 from fermat_jax.geo._projection import Chart
 from fermat_jax.geo._rows import PlaceRows
 
-__all__ = ["GeoEllipse", "GeoSolution", "GlobeSolution", "ProjectionWarning", "ellipse", "solve"]
+__all__ = [
+    "GeoEllipse",
+    "GeoPlan",
+    "GeoSolution",
+    "GlobeSolution",
+    "ProjectionWarning",
+    "ellipse",
+    "locate",
+    "solve",
+]
 
 DISTANCES = ("projected", "geodesic", "great-circle")
 
@@ -92,6 +106,31 @@ def ellipse(
     for i, curve in enumerate(planar_curves.flat):
         curves.flat[i] = GeoEllipse.of(curve, chart, i // each)
     return curves.tolist()
+
+
+@host_subnormals()
+def locate(
+    places: Given,
+    weights: Given = None,
+    *,
+    facilities: int,
+    fixed: Given = None,
+    gap: float = 0.01,
+    max_seconds: float | None = None,
+    seed: int = 0,
+    crs: object = None,
+    progress: Progress | None = None,
+) -> GeoPlan:
+    """`fermat_jax.locate` for places. They and `fixed` are taken as by `solve`.
+
+    Distances are in metres: along great circles on a sphere of radius 6,371,008.8 m, or straight
+    on the projection `crs`.
+    """
+    watch = Watch(time_limit(max_seconds), progress)
+    siting = GeoSiting.of(places, weights, fixed, crs)
+    if siting.chart and (message := siting.chart.warning(lambda _: "")):
+        warnings.warn(message, ProjectionWarning, stacklevel=3)
+    return siting.in_degrees(planned(siting.posed, facilities, gap, seed, watch, siting.solver))
 
 
 def _project(problem: Problem, crs: Any) -> tuple[np.ndarray, Chart, Any]:

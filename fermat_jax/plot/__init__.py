@@ -10,12 +10,15 @@ pyplot's current axes, keeps the scales equal and the legend up to date, and ret
 
 from fermat_jax.plot._canvas import panels, picture_format, save
 from fermat_jax.plot._marks import ellipses, fermat_point, foci
+from fermat_jax.plot._plans import costs, facilities
 from fermat_jax.plot._progress import sequence, subdivision
 from fermat_jax.plot._scene import draw
 
 __all__ = [
+    "costs",
     "draw",
     "ellipses",
+    "facilities",
     "fermat_point",
     "foci",
     "panels",

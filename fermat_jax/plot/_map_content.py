@@ -11,7 +11,7 @@ from fermat_jax.plot import _palette as palette
 
 Place = Annotated[np.ndarray, "2"]
 
-_GROUP_COLOURS = (palette.BLUE, palette.ORANGE, palette.GREEN, palette.PURPLE, "#56b4e9", "#8c6d31")
+GROUP_COLOURS = (palette.BLUE, palette.ORANGE, palette.GREEN, palette.PURPLE, "#56b4e9", "#8c6d31")
 
 
 class MapMark(NamedTuple):
@@ -25,6 +25,8 @@ class MapMark(NamedTuple):
     shape: Literal["cross", "ring", "square"] = "cross"
     group: int | None = None
     """It takes the colour of this group's places."""
+    number: int | None = None
+    """A picture writes this on it, if the marks are few."""
 
 
 class MapLine(NamedTuple):
@@ -74,7 +76,7 @@ class MapContent:
 
 
 def group_colour(group: int) -> str:
-    return _GROUP_COLOURS[group % len(_GROUP_COLOURS)]
+    return GROUP_COLOURS[group % len(GROUP_COLOURS)]
 
 
 def mark_colour(mark: MapMark) -> str:

@@ -55,8 +55,10 @@ def dots(
     """Dots whose areas go with `shares`, of which the largest is 1. Returns their radii."""
     weighted = shares.min() < 1
     # The dots together take about the same ink, however many they are.
-    largest = np.clip(1500 / shares.sum(), 1.5, 230 if weighted else 26)
-    areas = np.maximum(largest * shares, 1.5)
+    # A colour needs more of it to be seen.
+    ink, least = (9000, np.clip(6000 / len(points), 1.5, 5)) if colours else (1500, 1.5)
+    largest = np.clip(ink / shares.sum(), least, 230 if weighted else 26)
+    areas = np.maximum(largest * shares, least)
     crowd = len(points) > _CROWD
     ax.scatter(
         points[:, 0],
@@ -65,7 +67,7 @@ def dots(
         color=colours or (palette.GREY if weighted else palette.INK),
         edgecolors=palette.INK,
         linewidths=0.5 if weighted and largest > 10 and not crowd else 0,
-        alpha=0.35 if crowd else 0.8,
+        alpha=0.35 if crowd and not colours else 0.8,
         zorder=1.5 if crowd else 4,
         rasterized=len(points) > _MOST_VECTOR_DOTS,
         label=f"{name} (area by weight)" if weighted else name,
