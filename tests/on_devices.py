@@ -11,6 +11,7 @@ import fermat_jax as fj
 from fermat_jax._arithmetic import devices
 from fermat_jax._batching import instances
 from fermat_jax._newton.engine import descent
+from fermat_jax._subdivision import tiles
 from tests.instances import KINDS
 from tests.judge import assert_true, false_claims
 
@@ -66,12 +67,46 @@ def watch_kernels():
     return ran
 
 
+def frontiers_on_four_devices():
+    """Each device runs the rounds of its own instances, or sums over its quarter of the foci."""
+    rounds, launch = [], tiles.launch
+
+    def spy(kernel, table, *arguments):
+        if kernel.__name__ == "sift":
+            shards = table.columns.weights.addressable_shards
+            rounds.append({s.device.id: np.count_nonzero(s.data) for s in shards})
+        return launch(kernel, table, *arguments)
+
+    tiles.launch = spy
+    points = np.random.default_rng(0).normal(size=(8, K, 2))
+    weights = np.ones((8, K))
+    weights[7, 13] = 100
+    solution = fj.solve(sharded(points), sharded(weights), method="esub")
+    assert {tuple(each.items()) for each in rounds} == {((i, 2 * K),) for i in range(4)}
+    assert (solution.certified & (solution.route == fj.Route.METHOD)).all()
+    assert_true(points, weights, solution)
+
+    points, weights = points.reshape(-1, 2), weights.ravel()
+    for heavy, focus in [(1, -1), (1000, 125)]:
+        rounds.clear()
+        weights[125] = heavy
+        solution = fj.solve(sharded(points), sharded(weights), method="esub")
+        assert rounds == [dict.fromkeys(range(4), 2 * K)] * solution.rounds
+        assert (solution.certified, solution.route, solution.focus) == (
+            True,
+            fj.Route.METHOD,
+            focus,
+        )
+        assert false_claims(points, weights, solution) == []
+
+
 def four_devices():
     jax.config.update("jax_num_cpu_devices", 4)
     ran = watch_kernels()
     spread_instances()
     assert ran == {("rounds", i) for i in range(4)}
     spread_foci()
+    frontiers_on_four_devices()
     across = NamedSharding(Mesh(jax.devices(), "devices"), PartitionSpec(None, "devices"))
     with pytest.raises(ValueError, match="may be sharded along the batch axes"):
         fj.solve(jax.device_put(np.ones((3, 4), np.float32), across))

@@ -21,13 +21,13 @@ from fermat_jax._newton.auto import (
     solve_chunk,
     solve_huge,
 )
-from fermat_jax._newton.exact import settle_empty
 from fermat_jax._newton.native.engine import NativeEngine
 from fermat_jax._outcome.outcome import Outcome
 from fermat_jax._outcome.status import Status
 from fermat_jax._proof.foci import validated
 
 if TYPE_CHECKING:
+    from fermat_jax._api.paper import PaperJob
     from fermat_jax._subdivision.history import History
 
 
@@ -121,11 +121,10 @@ class Job:
         return lambda chunk: JaxEngine(chunk, device)
 
     def _local(self) -> Iterator[Part]:
-        chunks = self.instances.chunks()
         if self.method != "auto":
-            yield from map(self._by_paper, chunks)
+            yield from (Part(*part) for part in self._by_paper().parts(self._advance))
             return
-        engine_for = self._engines()
+        chunks, engine_for = self.instances.chunks(), self._engines()
 
         def by_auto(chunk: Chunk) -> Part:
             return Part(chunk.ids, self._by_auto(engine_for(chunk), chunk))
@@ -173,7 +172,9 @@ class Job:
 
     def _split_foci(self, shares: list[Share]) -> Solved:
         if self.method != "auto":
-            raise ValueError('only method="auto" takes an instance whose foci are sharded')
+            part = Part(*self._by_paper().with_split_foci(shares))
+            self._advance(1)
+            return self._gathered([part])
         instances, only = self.instances, np.zeros(1, int)
         k = int(instances.sizes[0])
         foci = TiledFoci(shares, k, instances.dimension, 0, self.omit, instances.gather)
@@ -181,28 +182,8 @@ class Job:
         self._advance(1)
         return Solved(out)
 
-    def _by_paper(self, chunk: Chunk) -> Part:
-        from fermat_jax import _subdivision
+    def _by_paper(self) -> "PaperJob":
+        from fermat_jax._api.paper import PaperJob
 
-        foci = validated(*self.instances.load(chunk.ids), self.omit, chunk.ids)
-        out = Outcome.unknown(self.eps[chunk.ids], self.instances.dimension)
-        rows = np.flatnonzero(foci.weights.any(1))
-        settle_empty(out, np.flatnonzero(~foci.weights.any(1)))
-        self._advance(len(chunk.ids) - len(rows))
-        points, weights, eps = foci.points[rows], foci.weights[rows], out.eps[rows]
-        box, pca, max_boxes, history = self.paper
-        out[rows], found = _subdivision.solve(
-            points,
-            weights,
-            eps,
-            method=self.method,
-            box=None if box is None else box[chunk.ids[rows]],
-            pca=pca,
-            max_rounds=self.max_rounds,
-            max_boxes=max_boxes,
-            history=history,
-            progress=self._advance,
-        )
-        out.omitted = foci.omitted
-        by_row = dict(zip(rows.tolist(), found or [], strict=False))
-        return Part(chunk.ids, out, [by_row.get(row) for row in range(len(out) * history)])
+        settings = self.eps, self.omit, self.max_rounds, self.method
+        return PaperJob(self.instances, *settings, *self.paper)
