@@ -53,7 +53,16 @@ def _points(centres: "Centres") -> list[tuple[list[str], str]]:
             mean = centres.each("value")[:, 0] / _total_weights(centres)
             eps = np.fmax(eps, np.fmin(1e4 * eps, 1e-5 * mean))
     answers = (centres.each("point").tolist(), centres.each("error").tolist(), eps.tolist())
-    return list(map(decimals.shortened, *answers))
+    return list(map(_shortened, *answers))
+
+
+def _shortened(point: list[float], error: float, eps: float) -> tuple[list[str], str]:
+    shown, bound = decimals.shortened(point, error, eps)
+    if error == 0 and max(map(len, shown)) > _LONGEST_EXACT and 0 < eps < np.inf:
+        shorter = decimals.coordinates(point, eps)
+        if max(map(len, shorter)) < max(map(len, shown)):
+            return shorter, decimals.error_at(shorter, point, error)
+    return shown, bound
 
 
 def _places(centres: "Centres") -> list[tuple[list[str], str]]:

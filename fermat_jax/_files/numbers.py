@@ -124,7 +124,8 @@ def _carefully(
             )
             if roles[i] in DEGREE_LIMITS:  # No angle is in the thousands.
                 mark = "." if point_is_decimal else ","
-                shown = shown or {mark} & {table.decimal or ""}
+                # Between semicolons, degrees often keep a point where other numbers have a comma.
+                shown = shown or {mark} & {",", table.decimal or ","}
             elif i in money:  # No price has three decimals.
                 mark = "," if point_is_decimal else "."
             elif len(shown) == 1:

@@ -100,12 +100,11 @@ def legend(ax: "Axes", drop: float = 34) -> "Axes":
 
 def _thin_ticks(ax: "Axes") -> None:
     """matplotlib leaves room for about four characters a tick, and map coordinates have more."""
-    locator = ax.xaxis.get_major_locator()
-    if type(locator) is matplotlib("ticker").AutoLocator:
+    if type(ax.xaxis.get_major_locator()) is matplotlib("ticker").AutoLocator:
         ax.apply_aspect()
         characters = len(f"{max(map(abs, ax.get_xlim())):.0f}") + 1
         room = ax.bbox.width * 72 / ax.figure.dpi / (8 * min(characters, 10))
-        locator.set_params(nbins="auto" if characters <= 5 else int(np.clip(room, 2, 9)))
+        ax.locator_params("x", nbins="auto" if characters <= 5 else int(np.clip(room, 2, 9)))
 
 
 def in_kilometres(ax: "Axes") -> None:

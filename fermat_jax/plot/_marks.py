@@ -45,7 +45,8 @@ def foci(
     if names is not None:
         named = rows[write(ax, points[rows], weights[rows], radii, [names[row] for row in rows])]
         if len(rows) > _CROWD:  # Among faint dots, a name needs one that it is seen to belong to.
-            ax.scatter(*points[named].T, s=5, color=palette.INK, linewidths=0, zorder=4)
+            x, y = points[named].T
+            ax.scatter(x, y, s=5, color=palette.INK, linewidths=0, zorder=4)
     return ax
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import os
 import re
 import subprocess
@@ -19,6 +20,7 @@ import polars as pl
 import pytest
 import shapely
 from click.testing import CliRunner
+from pyproj import Transformer
 
 import fermat_jax as fj
 from fermat_jax import _terminal as terminal
@@ -138,6 +140,36 @@ def test_the_table_is_true_as_printed():
     assert_within(plain[2:4], plain[4])
     assert float(plain[4]) < 2e-5
     assert "columns x, y" in result.stderr
+
+
+def test_a_table_of_places_is_in_kilometres_and_true_as_printed():
+    text = "n,lon,lat\nA,10,60\nB,14,61\nC,13,63\nD,9,62\n"
+    command = ("solve", "-", "--name", "n", "--crs", "EPSG:3857")
+    (record,) = records(*command, input=text)
+    heading, _, row = fermat(*command, input=text).stdout.splitlines()
+    _, longitude, latitude, error, mean, total, *remark = row.split()
+    assert "mean distance (km)" in heading
+    assert len(longitude.partition(".")[2]) == 6
+    image = Transformer.from_crs(4326, 3857).transform(float(latitude), float(longitude))
+    assert math.dist(image, record["projected"]) + record["error"] <= float(error) < 0.2
+    assert [float(total), 4 * float(mean)] == pytest.approx([record["value"][0] / 1000] * 2, 1e-3)
+    assert re.fullmatch(r"certified, \d+ km from [A-D]", " ".join(remark))
+
+
+def test_a_computed_coordinate_is_shortened_even_if_it_is_the_answer():
+    text = f"x,y,w\n{1 / 3},{2 / 3},9\n5,0,1\n0,5,1\n"
+    _, x, y, error, *_ = (
+        fermat("solve", "-", "--weight", "w", input=text).stdout.splitlines()[2].split()
+    )
+    assert len(x) < 12
+    assert abs(Fraction(x) - Fraction(1 / 3)) + abs(Fraction(y) - Fraction(2 / 3)) <= Fraction(
+        error
+    )
+
+
+def test_a_radius_that_is_too_small_is_explained():
+    message = fermat("ellipse", "-", "--radius", "5000", input=PACIFIC, status=2).stderr
+    assert re.search(r"total distance to all the points \(m\).*--excess", message)
 
 
 def test_labels_are_never_formulas_or_markup():

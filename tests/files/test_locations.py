@@ -142,6 +142,12 @@ def test_names_outrank_the_order_even_if_one_is_known(read):
         assert foci.points.tolist() == [[11, 48]]
 
 
+def test_decimal_commas_in_degrees_make_a_point_a_thousands_separator(read):
+    assert read("lat;lon;w\n53,551;9,993;1.410\n", weight="w").weights.tolist() == [1410]
+    with pytest.raises(ValueError, match="--decimal"):
+        read("lat;lon;w\n53.551;9.993;1.410\n", weight="w")
+
+
 def test_the_edge_of_a_bounding_box_keeps_its_sign(read):
     text = "west_lon,south_lat,east_lon,north_lat\n5,47,15,55\n"
     assert read(text, columns=("west_lon", "south_lat")).points.tolist() == [[5, 47]]
