@@ -305,7 +305,7 @@ def endless():
         ([[1, 2j]], "points[0, 1] is 2j, not a real number"),
         ([{1, 2}], "points[0] is {1, 2}, not a real number"),
         ([[Decimal("1e999")]], "points[0, 0] is 1E+999, which float64 cannot"),
-        (None, "points must hold real numbers, not None"),
+        (None, "points is None, not a real number"),
         (endless(), "nested more than 64 deep"),
     ],
     ids=lambda x: x if isinstance(x, str) else "",

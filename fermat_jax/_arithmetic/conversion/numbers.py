@@ -48,7 +48,7 @@ def exact_array(given: Given, name: str) -> np.ndarray:
     if type(given) is np.ndarray and given.dtype in _ALWAYS_EXACT:
         return given
     if given is None or isinstance(given, str | bytes):
-        raise ValueError(f"{name} must hold real numbers, not {given!r}")
+        raise ValueError(f"{name} is {given!r:.80}, not a real number or an array of real numbers")
     return _converted(given, Place(name))
 
 
