@@ -22,6 +22,7 @@ from fermat_jax.xarray import geomedian
 BANDS = ("blue", "green", "red", "nir", "swir1", "swir2")
 MADS = ("emad", "smad", "bcmad")
 DATES, TILE = 60, 256
+WORKERS = cores()  # Now, since starting a cluster sets OMP_NUM_THREADS in this process too.
 
 
 def _tile(block_id):
@@ -78,6 +79,7 @@ JOBS = {
     "jax": ('fermat_jax, `backend="jax"`', partial(ours, backend="jax")),
     "odc": ("geomad, with odc-algo's `eps=0.1`", partial(theirs, eps=0.1)),
     "geomad": ("geomad, with its own `eps=1e-4`", partial(theirs, eps=1e-4)),
+    "floor": ('`stack.max("time")`, for the cost of reading', lambda stack: stack.max("time")),
 }
 
 
@@ -90,34 +92,39 @@ def measured(job, source, target, repeats):
 
     local = {"host": "127.0.0.1", "dashboard_address": None}
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    cluster = LocalCluster(cores(), threads_per_worker=1, scheduler_kwargs=quiet, **local)
+    cluster = LocalCluster(WORKERS, threads_per_worker=1, scheduler_kwargs=quiet, **local)
     with cluster, Client(cluster) as client:
         first, *later = (timed(run)[0] for _ in range(1 + repeats))
         return first, min(later), max(client.run(memory, "VmHWM").values())
 
 
-def difference(path, reference):
-    """The largest in a band, in stored units, and the largest relative one in a MAD."""
-    found, expected = (xr.open_zarr(each, consolidated=False) for each in (path, reference))
-    bands = max(abs(found[name].astype(int) - expected[name]).max().values for name in BANDS)
-    mads = max(abs(found[name] / expected[name] - 1).max().values for name in MADS)
-    return f"{bands}, {mads:.0e}"
+def compared(path, reference):
+    """The missing pixels; and elsewhere the largest difference in a band, and relative in a MAD."""
+    found, expected = (xr.open_zarr(p, consolidated=False).compute() for p in (path, reference))
+    missing = found.red == 0
+    bands = max(abs(found[name].where(~missing) - expected[name]).max().item() for name in BANDS)
+    mads = max(abs(found[name] / expected[name] - 1).max().item() for name in MADS)
+    return str(missing.sum().item()), f"{bands:g}, {mads:.0e}"
 
 
 def main(side, dates_in_a_chunk, jobs, repeats):
-    rows = []
+    rows, where = [], machine()
     with tempfile.TemporaryDirectory() as folder:
         write_stack(source := Path(folder, "stack"), side, dates_in_a_chunk)
         for key in jobs:
             name, job = JOBS[key]
             first, later, peak = measured(job, source, Path(folder, key), repeats)
-            apart = difference(Path(folder, key), Path(folder, jobs[0]))
-            rows.append([name, f"{first:.1f} s", f"{later:.1f} s", f"{peak:.0f} MB", apart])
+            apart = ["", ""]
+            if "floor" not in (key, jobs[0]):
+                apart = compared(Path(folder, key), Path(folder, jobs[0]))
+            rows.append([name, f"{first:.1f} s", f"{later:.1f} s", f"{peak:.0f} MB", *apart])
     title = (
         f"{side} × {side} pixels, {DATES} dates, {len(BANDS)} bands, "
-        f"in chunks of {dates_in_a_chunk} × {TILE} × {TILE}; {machine()}"
+        f"in chunks of {dates_in_a_chunk} × {TILE} × {TILE}; {where}"
     )
-    table(title, ["Job", "First", "Later", "Peak of a worker", "From the first row"], rows)
+    table(
+        title, ["Job", "First", "Later", "Peak of a worker", "Missing", "From the first row"], rows
+    )
 
 
 if __name__ == "__main__":

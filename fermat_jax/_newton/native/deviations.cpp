@@ -12,6 +12,7 @@ namespace fermat {
 namespace {
 
 constexpr int MEASURES = 3;
+constexpr std::size_t CACHE_LINE = 64;
 
 // The first `count` numbers at `from`, and zero in the other lanes.
 template <class V, class T> V read(const T *from, Index count) {
@@ -88,6 +89,8 @@ template <class V> class Pixels {
         V apart{}, squares{}, differences{}, sums{}, turned{};
         for (Index j = 0; j < bands; ++j) {
             const V x = date[j] = read<V>(values + j * step, count), offset = x - centre[j];
+            // There are too many rows for the CPU to follow by itself.
+            __builtin_prefetch(values + j * step + CACHE_LINE / sizeof(T), 0, 2);
             apart += offset * offset, squares += x * x;
             differences += abs(offset), sums += abs(x + centre[j]);
         }
