@@ -8,6 +8,7 @@ import argparse
 import tempfile
 from functools import partial
 from pathlib import Path
+from time import process_time
 
 import dask.array
 import numpy as np
@@ -64,7 +65,7 @@ def theirs(stack, eps):
     names = (*BANDS, *MADS, "count")
     layers = xr.apply_ufunc(
         partial(_geomad_block, eps=eps),
-        *stack.chunk(time=-1).values(),
+        *(stack[name].chunk(time=-1) for name in BANDS),
         input_core_dims=[["time"]] * len(BANDS),
         output_core_dims=[[]] * len(names),
         dask="parallelized",
@@ -84,7 +85,7 @@ JOBS = {
 
 
 def measured(job, source, target, repeats):
-    """The seconds of a new cluster's first job and its best later one, and a worker's peak MB."""
+    """Seconds: the first job, the best later one, and the workers' mean CPU. Then peak MB."""
 
     def run():
         stack = xr.open_zarr(source, consolidated=False)
@@ -94,8 +95,11 @@ def measured(job, source, target, repeats):
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     cluster = LocalCluster(WORKERS, threads_per_worker=1, scheduler_kwargs=quiet, **local)
     with cluster, Client(cluster) as client:
-        first, *later = (timed(run)[0] for _ in range(1 + repeats))
-        return first, min(later), max(client.run(memory, "VmHWM").values())
+        first = timed(run)[0]
+        before = sum(client.run(process_time).values())
+        later = min(timed(run)[0] for _ in range(repeats))
+        busy = (sum(client.run(process_time).values()) - before) / repeats
+        return (first, later, busy), max(client.run(memory, "VmHWM").values())
 
 
 def compared(path, reference):
@@ -113,17 +117,27 @@ def main(side, dates_in_a_chunk, jobs, repeats):
         write_stack(source := Path(folder, "stack"), side, dates_in_a_chunk)
         for key in jobs:
             name, job = JOBS[key]
-            first, later, peak = measured(job, source, Path(folder, key), repeats)
+            seconds, peak = measured(job, source, Path(folder, key), repeats)
             apart = ["", ""]
             if "floor" not in (key, jobs[0]):
                 apart = compared(Path(folder, key), Path(folder, jobs[0]))
-            rows.append([name, f"{first:.1f} s", f"{later:.1f} s", f"{peak:.0f} MB", *apart])
+            rows.append([name, *(f"{each:.1f} s" for each in seconds), f"{peak:.0f} MB", *apart])
     title = (
         f"{side} × {side} pixels, {DATES} dates, {len(BANDS)} bands, "
         f"in chunks of {dates_in_a_chunk} × {TILE} × {TILE}; {where}"
     )
     table(
-        title, ["Job", "First", "Later", "Peak of a worker", "Missing", "From the first row"], rows
+        title,
+        [
+            "Job",
+            "First",
+            "Later",
+            "Its CPU time",
+            "Peak of a worker",
+            "Missing",
+            "From the first row",
+        ],
+        rows,
     )
 
 

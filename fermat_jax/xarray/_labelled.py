@@ -11,12 +11,10 @@ from numpy.typing import ArrayLike, DTypeLike
 from fermat_jax._api.backend import BACKENDS
 from fermat_jax._api.options import one_of, positive_count
 from fermat_jax.xarray._bands import Bands, Names, choose_bands
-from fermat_jax.xarray._chunks import whole_pixels
+from fermat_jax.xarray._blocks import by_blocks
 from fermat_jax.xarray._nodata import KEYS, output_mark
-from fermat_jax.xarray._pixels import Recipe, checked_weights, composite
+from fermat_jax.xarray._pixels import Recipe, checked_weights
 from fermat_jax.xarray._result import check_names, labelled
-
-_JOINED = "joined bands"
 
 
 def geomedian(
@@ -83,26 +81,7 @@ def geomedian(
     if data.sizes[dim] == 0:
         # Dask cannot join the chunks of no dates. One date of no weight means the same.
         stacks, dated = [_one_date(stack, dim) for stack in stacks], xr.DataArray([0], dims=[dim])
-    if any(stack.chunks is not None for stack in stacks):
-        chunks = whole_pixels(stacks, (dim, band_dim))
-        stacks = [stack.chunk(chunks) for stack in stacks]
-        dated = dated.chunk({name: chunks[name] for name in dated.dims})
-    else:
-        dated = dated.compute()
-
-    point, *layers = xr.apply_ufunc(
-        composite,
-        dated.variable,
-        *(stack.variable for stack in stacks),
-        kwargs={"recipe": recipe},
-        input_core_dims=[[dim]] + [[dim, band_dim]] * len(stacks),
-        # A Dataset's bands come in one by one, and leave along a dimension of another length.
-        output_core_dims=[[_JOINED]] + [[]] * len(recipe.layers),
-        dask="parallelized",
-        output_dtypes=[stored, *recipe.layers.values()],
-        dask_gufunc_kwargs={"output_sizes": {_JOINED: len(chosen.marks)}},
-        keep_attrs=False,
-    )
+    point, *layers = by_blocks(stacks, dated, dim, band_dim, recipe)
     return labelled(data, dim, band_dim, chosen, recipe, point, layers)
 
 

@@ -83,9 +83,10 @@ def composite(
 def _of_strip(
     bands: list[Dated], weights: Dated | None, buffer: Values, recipe: Recipe
 ) -> tuple[np.ndarray, ...]:
-    clear = np.ones(bands[0].shape, bool) if weights is None else weights > 0
+    clear = np.ones(bands[0].shape, bool) if weights is None else np.greater(weights, 0, order="C")
+    spare = np.empty_like(clear)  # In a Dask worker, each new array costs its page faults.
     for band, marks in zip(bands, recipe.marks, strict=True):
-        _keep_present(clear, band, marks)
+        _keep_present(clear, band, marks, spare)
     count = clear.sum(axis=0, dtype=np.int32)
     if recipe.min_count > 1:
         clear &= count >= recipe.min_count
@@ -113,19 +114,20 @@ def checked_weights(given: Given) -> np.ndarray:
     return weights
 
 
-def _keep_present(clear: Dated, band: Dated, marks: Marks) -> None:
+def _keep_present(clear: Dated, band: Dated, marks: Marks, spare: Dated) -> None:
     if np.ma.is_masked(band):
         clear &= ~np.ma.getmask(band)
     band = np.asarray(band)
     if band.dtype.kind == "f":
-        clear &= np.isfinite(band)
+        clear &= np.isfinite(band, out=spare)
     for mark in marks:
         if band.dtype.kind == "f":
             # An attribute in float64 stands for the nearest number of the band's own type.
             with np.errstate(over="ignore"):
-                clear &= band != band.dtype.type(mark)
-        elif mark % 1 == 0:  # As an integer, since a comparison in float64 is slow and inexact.
-            clear &= band != int(mark)
+                clear &= np.not_equal(band, band.dtype.type(mark), out=spare)
+        elif mark % 1 == 0 and abs(mark) < 256**band.itemsize:
+            # As an integer, since a comparison in float64 is slow and inexact.
+            clear &= np.not_equal(band, int(mark), out=spare)
 
 
 def _copied(bands: list[Dated], clear: Dated, buffer: Values) -> Values:
@@ -136,8 +138,9 @@ def _copied(bands: list[Dated], clear: Dated, buffer: Values) -> Values:
             if band.itemsize > 4 and band.dtype != np.float64:
                 band = exact_array(np.where(clear, band, 0), f"band {j}")
             values[j].reshape(clear.shape)[...] = band
-        # Times 1 or NaN, which has no branch to mispredict.
-        values[0] *= np.divide(clear, clear, dtype=values.dtype).reshape(values[0].shape)
+        # x·1/1 is x, and x·0/0 is NaN. That takes no branch, and no fresh memory.
+        values[0] *= clear.reshape(values[0].shape)
+        values[0] /= clear.reshape(values[0].shape)
     return values
 
 

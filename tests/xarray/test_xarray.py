@@ -55,7 +55,9 @@ def test_any_names_and_order_of_dimensions(stack, expected):
 
 
 def test_one_pixel_without_coordinates(stack, expected):
-    found = geomedian(xr.DataArray(stack.values[..., 0, 0], dims=("time", "band")))
+    alone = xr.DataArray(stack.values[..., 0, 0], dims=("time", "band"))
+    found = geomedian(alone)
+    xr.testing.assert_identical(geomedian(alone.chunk(time=3)).compute(), found)
     np.testing.assert_allclose(found.geomedian, expected.geomedian[:, 0, 0], atol=1e-5, rtol=0)
 
 
