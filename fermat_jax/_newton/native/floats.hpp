@@ -49,6 +49,14 @@ static inline Floats inverse_root(Floats x) {
 #endif
 }
 
+// Stops the compiler from reading x from memory again for each use.
+static inline Lanes in_register(Lanes x) {
+#if defined(__SSE2__)
+    asm("" : "+x"(x));
+#endif
+    return x;
+}
+
 template <class M> static inline bool any(M mask) {
 #if defined(__AVX2__)
     return _mm256_movemask_ps((__m256)mask) != 0;

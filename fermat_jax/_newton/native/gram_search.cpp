@@ -15,15 +15,15 @@ constexpr Index STRIP = 32, STRIPS = 32;
 // Row i of the matrix, up to the end of the vector that holds its diagonal, starts at i·across.
 void add_products(const Lanes *rows, Index k, Index size, Lanes *products) {
     const Index across = vectors_for(k);
-    for (Index i = 0; i < k; i += 2)
-        for (Index top = 0; top <= i; top += LANES) {
+    for (Index top = 0; top < k; top += LANES)
+        for (Index i = top; i < k; i += 2) {
             const Lanes *first = rows + i * STRIP, *second = first + STRIP,
                         *others = rows + top * STRIP;
             Lanes with_first[LANES] = {}, with_second[LANES] = {};
             for (Index j = 0; j < size; ++j)
                 for (Index l = 0; l < LANES; ++l) {
-                    with_first[l] += first[j] * others[l * STRIP + j];
-                    with_second[l] += second[j] * others[l * STRIP + j];
+                    const Lanes other = in_register(others[l * STRIP + j]);
+                    with_first[l] += first[j] * other, with_second[l] += second[j] * other;
                 }
             products[i * across + top / LANES] += sum_across_each(with_first);
             products[(i + 1) * across + top / LANES] += sum_across_each(with_second);
@@ -39,8 +39,8 @@ template <class Work> void each_task(Index count, Workers *workers, Work work) {
 } // namespace
 
 bool GramSearch::suits(Index k, Index d) {
-    // The matrix costs about as much as k/4 passes from cache, and far fewer from memory.
-    return k <= 16 || (k <= 24 && d >= 128) || (k <= MOST_FOCI && k * d > Index{1} << 21);
+    // The matrix costs about as much as k/6 passes from cache, and far fewer from memory.
+    return k <= 20 || (k <= 40 && d >= 2 * k) || (k <= MOST_FOCI && k * d > Index{1} << 21);
 }
 
 void GramSearch::measure(Index lane, const Instance &instance, Workers *workers) {
@@ -51,23 +51,29 @@ void GramSearch::measure(Index lane, const Instance &instance, Workers *workers)
         (d + span - 1) / span, padded * across, 0, workers, products, [&](Index task, Lanes *out) {
             std::fill_n(out, padded * across, Lanes{});
             Buffer<> spare;
-            Lanes small[16 * STRIP];
-            Buffer<> large(padded > 16 ? padded * STRIP : 0);
-            Lanes *centred = padded > 16 ? &large[0] : small;
+            Buffer<> own(workers ? padded * STRIP : 0);
+            Lanes *centred = workers ? &own[0] : centred_.reserve(padded * STRIP);
             for (Index column = task * span; column < std::min(d, (task + 1) * span);
                  column += STRIP * LANES) {
                 const Index width = std::min(STRIP * LANES, d - column);
-                with_rows(instance.read_rows(0, k, column, width, spare),
-                          [&](auto rows, Index stride) {
-                              for (Index i = 0; i < padded; ++i) {
-                                  const auto *row = rows + (i < k ? i : centre) * stride,
-                                             *origin = rows + centre * stride;
-                                  each_vector(width, [&](Index j, Index present) {
-                                      centred[i * STRIP + j] = load(row + j * LANES, present) -
-                                                               load(origin + j * LANES, present);
-                                  });
-                              }
-                          });
+                with_rows(instance.read_rows(0, k, column, width, spare), [&](auto rows,
+                                                                              Index stride) {
+                    for (Index i = 0; i < padded; ++i) {
+                        const auto *row = rows + (i < k ? i : centre) * stride,
+                                   *origin = rows + centre * stride;
+                        // Fetch the next strip, or for short rows an instance of the next group.
+                        const Index ahead = d > STRIP * LANES ? STRIP * LANES : LANES * k * stride;
+                        for (Index j = 0; j < width; j += 64 / sizeof *row)
+                            __builtin_prefetch(reinterpret_cast<const void *>(
+                                                   reinterpret_cast<std::uintptr_t>(row) +
+                                                   std::uintptr_t(ahead + j) * sizeof *row),
+                                               0, 2);
+                        each_vector(width, [&](Index j, Index present) {
+                            centred[i * STRIP + j] =
+                                load(row + j * LANES, present) - load(origin + j * LANES, present);
+                        });
+                    }
+                });
                 add_products(centred, k, vectors_for(width), out);
             }
         });
@@ -92,11 +98,12 @@ void GramSearch::solve(Lanes eps) {
           *c = pushed + k;
     const Lanes *w = weights_;
     const auto multiply = [&](const Lanes *x, Lanes *out) {
-        for (Index i = 0; i < k; ++i) {
-            const Lanes *row = gram_ + i * k;
-            Lanes sum{};
-            for (Index l = 0; l < k; ++l) sum += row[l] * x[l];
-            out[i] = sum;
+        for (Index i = 0; i < k; i += 3) {
+            const Index rows[3] = {i, std::min(i + 1, k - 1), std::min(i + 2, k - 1)};
+            Lanes sums[3] = {};
+            for (Index l = 0; l < k; ++l)
+                for (Index m = 0; m < 3; ++m) sums[m] += gram_[rows[m] * k + l] * x[l];
+            for (Index m = 0; m < 3; ++m) out[rows[m]] = sums[m];
         }
     };
     const auto inner = [&](const Lanes *a, const Lanes *b) {
@@ -142,8 +149,9 @@ void GramSearch::solve(Lanes eps) {
         }
         dominant_ = select(active, bits(ranked) & ROW_BITS, dominant_);
         spread_ = select(active, total * scale, spread_);
+        // Steps are cheap here, and few foci prove less curvature.
         const Lanes wanted =
-            at_least(slope_wanted(eps, total, trace) / total, 1e-15) * total * scale;
+            at_least(slope_wanted(eps, total, trace) / (16 * total), 1e-15) * total * scale;
         // Near a focus the anchored rounds do better.
         active &= (last_square > wanted * wanted) & (ranked < 0.95 * trace);
     }
@@ -178,7 +186,11 @@ void GramSearch::run(const Instance *instances, Index count, Lanes eps, Workers 
 void GramSearch::propose(Index lane, const Instance &instance, Workers *workers,
                          WideProposal &proposal) {
     const Index k = instance.k, d = instance.d, span = BLOCK * LANES;
-    const Index anchor = weights_[dominant_[lane]][lane] > 0 ? dominant_[lane] : centres_[lane];
+    Index anchor = weights_[dominant_[lane]][lane] > 0 ? dominant_[lane] : centres_[lane];
+    // The proof finds curvature in pairs of foci, but not in the anchor's. The odd one has none.
+    if (k % 2 && anchor >= 0 && weights_[k - 1][lane] > 0 &&
+        4 * shares_[k - 1][lane] > shares_[anchor][lane])
+        anchor = k - 1;
     proposal.row = anchor, proposal.passes = 2;
     if (anchor < 0) return;
     Index listed[MOST_FOCI], count = 0;

@@ -164,12 +164,17 @@ void Instance::read_weights(Index first, Index count, double *out) const {
 }
 
 double Instance::weight(Index row) const {
-    double found = 0;
-    read_weights(row, 1, &found);
+    double found = 1;
+    if (weights.data) read_weights(row, 1, &found);
     return found;
 }
 
 void Instance::read_wide(Index row, Lanes *out) const {
+    if (points.direct && points.type == Type::F64) {
+        const double *from = reinterpret_cast<const double *>(points.row(row));
+        for (Index j = 0; j < d; j += LANES) *out++ = load(from + j, std::min(LANES, d - j));
+        return;
+    }
     out[vectors_for(d) - 1] = Lanes{};
     read_row(row, reinterpret_cast<double *>(out));
 }

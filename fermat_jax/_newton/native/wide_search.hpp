@@ -39,7 +39,7 @@ class WideSearch {
              WideProposal &proposal);
 
   private:
-    Buffer<> vectors_;
+    Buffer<> vectors_, squares_;
 };
 
 // Few foci span a small space, in which their Gram matrix stands in for them.
@@ -59,7 +59,7 @@ class GramSearch {
     Index k_ = 0, centres_[LANES] = {};
     Mask dominant_{};
     Lanes spread_{};
-    Buffer<> gram_, weights_, shares_, work_, row_, products_;
+    Buffer<> gram_, weights_, shares_, work_, row_, products_, centred_;
 };
 
 } // namespace fermat
