@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from fermat_jax._api.backend import BACKENDS
-from fermat_jax._api.dispatch import Job
+from fermat_jax._api.dispatch import run
 from fermat_jax._api.inputs import read_problem
+from fermat_jax._api.job import Job
 from fermat_jax._api.options import finite_points, one_of
 from fermat_jax._api.solve import NAN_POLICIES
 from fermat_jax._arithmetic.axes import Numbers
@@ -48,7 +49,7 @@ def certify(
     candidates = finite_points(candidate, problem, "candidate", blank=omit)
 
     def solved(eps: Numbers) -> Outcome:
-        return Job(problem.instances, eps, omit, backend=backend).run().outcome
+        return run(Job(problem.instances, eps, omit, backend=backend)).outcome
 
     with problem.naming_faults():
         out = solved(np.full(len(candidates), np.nan))

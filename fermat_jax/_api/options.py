@@ -25,7 +25,7 @@ def tolerances(given: Any, problem: Problem) -> np.ndarray:
     """One eps for each instance, NaN standing for the default."""
     n = len(problem.instances.sizes)
     if given is None or (isinstance(given, float) and given > 0):
-        return np.full(n, np.nan if given is None else given)
+        return np.array([np.nan if given is None else given]).repeat(n)
     eps = exact_array(given, "eps").astype(np.float64)
     if eps.ndim == 0 and not eps > 0:
         raise ValueError(f"eps must be positive, not {eps}")

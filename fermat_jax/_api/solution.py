@@ -15,6 +15,7 @@ from fermat_jax._outcome.status import Route, Status
 
 _STATUSES = np.fromiter(Status, object)
 _ROUTES = np.fromiter(Route, object)
+_EMPTY = Status.EMPTY.value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,10 +71,12 @@ class Solution(Displayed):
 
 def solution(problem: Problem, out: Outcome, history: Any) -> Solution:
     """The verdict's arrays are copied, so that the caller may write to them."""
-    verdict = out.verdict
+    verdict, shape = out.verdict, problem.shape
+    if not shape:
+        return _single(problem, out, history)
 
-    def shaped(array: np.ndarray) -> Any:
-        return array.reshape(problem.shape + array.shape[1:]) if problem.shape else array[0]
+    def shaped(array: np.ndarray) -> np.ndarray:
+        return array if len(shape) == 1 else array.reshape(shape + array.shape[1:])
 
     focus = verdict.focus.copy()
     if problem.labels is not None:
@@ -82,16 +85,38 @@ def solution(problem: Problem, out: Outcome, history: Any) -> Solution:
         point=shaped(verdict.point.copy()),
         error=shaped(verdict.error.copy()),
         certified=shaped(out.certified),
-        status=shaped(_STATUSES[out.status]),
+        status=shaped(_STATUSES.take(out.status)),
         value=shaped(verdict.value.copy()),
         focus=shaped(focus),
-        unique=shaped(verdict.unique | (out.stop == Status.EMPTY.value)),
+        unique=shaped(verdict.unique | (out.stop == _EMPTY)),
         groups=problem.labels,
         eps=shaped(out.eps),
         count=shaped(problem.instances.sizes - out.omitted),
-        route=shaped(_ROUTES[out.route]),
+        route=shaped(_ROUTES.take(out.route)),
         rounds=shaped(out.rounds),
         boxes=shaped(out.boxes),
-        history=history if history is None or problem.shape else history[0],
+        history=history,
+        _segments=verdict.ends,
+    )
+
+
+def _single(problem: Problem, out: Outcome, history: Any) -> Solution:
+    """The same from scalars, since NumPy's calls on arrays of one would outlast the solve."""
+    verdict, status = out.verdict, _STATUSES[out.status_of(0)]
+    return Solution(
+        point=verdict.point[0].copy(),
+        error=verdict.error[0],
+        certified=np.True_ if status is Status.CERTIFIED else np.False_,
+        status=status,
+        value=verdict.value[0].copy(),
+        focus=verdict.focus[0],
+        unique=np.True_ if status is Status.EMPTY else verdict.unique[0],
+        groups=None,
+        eps=out.eps[0],
+        count=problem.instances.sizes[0] - out.omitted[0],
+        route=_ROUTES[out.route[0]],
+        rounds=out.rounds[0],
+        boxes=out.boxes[0],
+        history=None if history is None else history[0],
         _segments=verdict.ends,
     )

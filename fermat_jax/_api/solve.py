@@ -4,11 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from fermat_jax._api.backend import BACKENDS
-from fermat_jax._api.dispatch import Job, PaperOptions
+from fermat_jax._api.dispatch import run
 from fermat_jax._api.inputs import read_problem
+from fermat_jax._api.job import Job, PaperOptions
 from fermat_jax._api.options import initial_boxes, one_of, positive_count, tolerances
 from fermat_jax._api.solution import Solution, solution
 from fermat_jax._arithmetic.subnormals import host_subnormals
+from fermat_jax._proof.foci import InvalidFoci
 
 METHODS = ("auto", "sub", "esub", "pseq")
 NAN_POLICIES = ("raise", "omit")
@@ -78,6 +80,8 @@ def solve(
         job.paper = PaperOptions(boxes, bool(pca), limit, bool(history))
     elif box is not None or max_boxes is not None or history:
         raise ValueError('box, max_boxes and history need method="sub", "esub" or "pseq"')
-    with problem.naming_faults():
-        solved = job.run()
+    try:
+        solved = run(job)
+    except InvalidFoci as fault:
+        raise problem.refusal(fault.instance, fault.problem, fault.row) from None
     return solution(problem, solved.outcome, solved.histories)

@@ -142,7 +142,7 @@ class Dense(OnHost):
         self.shape: tuple[int, ...] = points.shape[:-2]
         self.k: int = points.shape[-2]
         self.dimension = points.shape[-1]
-        self.sizes = np.full(math.prod(self.shape), self.k)
+        self.sizes = np.array([self.k]).repeat(math.prod(self.shape))
 
     def chunks(self) -> list[Chunk]:
         tile = tile_for(len(self.sizes), self.k, self.dimension)

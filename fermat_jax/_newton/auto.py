@@ -15,6 +15,7 @@ import numpy as np
 from fermat_jax._arithmetic.axes import Flags, GivenPoints, GivenWeights, Indices, Numbers, Rows
 from fermat_jax._batching.shares import TiledFoci
 from fermat_jax._newton.exact import settle_empty, settle_exactly
+from fermat_jax._newton.limits import DEFAULT_ROUNDS, first_rounds
 from fermat_jax._newton.summary import Summary
 from fermat_jax._outcome.estimates import coordinate_median, focus_nearest_to
 from fermat_jax._outcome.outcome import Outcome
@@ -24,9 +25,6 @@ from fermat_jax._proof.foci import ValidFoci, validated
 from fermat_jax._proof.point.collinear import judge_part
 from fermat_jax._proof.point.scaling import Rescaled
 from fermat_jax._proof.verdict import Verdict
-
-FIRST_ROUNDS = 32
-DEFAULT_ROUNDS = 200
 
 
 class Engine(Protocol):
@@ -50,11 +48,6 @@ class Engine(Protocol):
 
     def stream(self, foci: TiledFoci, out: Outcome, limit: int) -> None:
         """For one huge instance."""
-
-
-def first_rounds(max_rounds: int | None) -> int:
-    """The limit of stage 1."""
-    return min(max_rounds or DEFAULT_ROUNDS, FIRST_ROUNDS)
 
 
 def solve_chunk(

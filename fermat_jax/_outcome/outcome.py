@@ -13,6 +13,7 @@ from fermat_jax._outcome.status import Status
 from fermat_jax._proof.verdict import Verdict, as_index, within
 
 _RECORDS = ("eps", "settled", "stop", "route", "rounds", "boxes", "omitted")
+_CERTIFIED = np.int8(Status.CERTIFIED.value)
 
 
 @dataclass
@@ -107,7 +108,10 @@ class Outcome:
 
     @property
     def status(self) -> Numbers:
-        return np.where(self.certified, np.int8(Status.CERTIFIED.value), self.stop)
+        return np.where(self.certified, _CERTIFIED, self.stop)
+
+    def status_of(self, row: int) -> np.int8:
+        return _CERTIFIED if within(self.verdict.error[row], self.eps[row]) else self.stop[row]
 
     @property
     def point(self) -> Places:

@@ -12,7 +12,7 @@ from tests.judge import false_claims
 
 @pytest.fixture
 def small_tiles(monkeypatch):
-    monkeypatch.setattr("fermat_jax._api.dispatch.HUGE", 0)
+    monkeypatch.setattr("fermat_jax._api.job.HUGE", 0)
     monkeypatch.setattr("fermat_jax._newton.engine.streaming._TILE", 8)
     monkeypatch.setattr("fermat_jax._newton.engine.warm_start._SAMPLE", 6)
     monkeypatch.setattr("fermat_jax._batching.shares._TILE", 8)

@@ -26,7 +26,7 @@ def many_light_foci(weight):
 @pytest.mark.parametrize(("weight", "focus"), [(2, 0), (1 + 200 * U, -1)], ids=["value", "slope"])
 def test_terms_lost_in_a_sum_over_foci(weight, focus, backend, streamed, monkeypatch):
     if streamed:
-        monkeypatch.setattr("fermat_jax._api.dispatch.HUGE", 0)
+        monkeypatch.setattr("fermat_jax._api.job.HUGE", 0)
     points, weights = many_light_foci(weight)
     solution = fj.solve(points, weights, backend=backend)
     assert false_claims(points, weights, solution) == [], "false claims"

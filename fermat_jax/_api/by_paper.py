@@ -9,6 +9,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from fermat_jax import _subdivision
+from fermat_jax._api.job import Job, Part, Solved
 from fermat_jax._arithmetic.axes import Numbers, Rows, Segments
 from fermat_jax._arithmetic.devices import proving_device, trusted
 from fermat_jax._batching.instances import CHUNK, Chunk, Instances
@@ -20,6 +21,23 @@ from fermat_jax._proof.boxes.table import FOCI_AXIS
 from fermat_jax._proof.foci import ValidFoci, joined, require_weight, validated
 from fermat_jax._subdivision.history import History
 from fermat_jax._subdivision.tiles import Devices
+
+
+def parts(job: Job) -> Iterator[Part]:
+    """This process's instances."""
+    for ids, outcome, histories in _paper_job(job).parts(job.advance):
+        yield ids, Solved(outcome, histories)
+
+
+def solve_split(job: Job, shares: list[Share]) -> Solved:
+    """One instance whose foci lie on several devices."""
+    ids, outcome, histories = _paper_job(job).with_split_foci(shares)
+    job.advance(1)
+    return job.gathered([(ids, Solved(outcome, histories))])
+
+
+def _paper_job(job: Job) -> "PaperJob":
+    return PaperJob(job.instances, job.eps, job.omit, job.max_rounds, job.method, *job.paper)
 
 
 class PaperPart(NamedTuple):
