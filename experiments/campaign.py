@@ -26,7 +26,7 @@ DIMENSIONS = {1: 0.02, 2: 0.65, 3: 0.27, 6: 0.05, 14: 0.01}
 
 
 def solve_in_bulk(points, weights, **options):
-    """Hide the instances in a batch large enough for the float32 search."""
+    """Hide the instances in a batch large enough for JAX's float32 search."""
     d = points[0].shape[1]
     foci = np.random.default_rng(0).standard_normal(
         (max(MEDIUM_TILE // (MOST_FOCI * d), len(points)), MOST_FOCI, d)
@@ -36,7 +36,7 @@ def solve_in_bulk(points, weights, **options):
         foci[i, : len(p)], foci[i, len(p) :], mass[i, : len(p)] = p, np.nan, w
     if options["eps"] is not None:
         options["eps"] = np.r_[options["eps"], np.ones(len(foci) - len(points))]
-    return fj.solve(foci, mass, nan_policy="omit", **options)
+    return fj.solve(foci, mass, nan_policy="omit", **options | {"backend": "jax"})
 
 
 def run_batch(seed, tally):

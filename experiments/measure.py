@@ -9,11 +9,15 @@ import jax
 import numpy as np
 
 from fermat_jax._batching.threads import cores
+from fermat_jax._newton.native.kernel import loaded
 
 
 def machine():
     device = jax.devices()[0].device_kind
-    return f"JAX {jax.__version__} on {device}, {cores()} {platform.machine()} cores"
+    kernel = getattr(loaded(), "__name__", "_absent").rpartition("_")[2]
+    return (
+        f"JAX {jax.__version__} on {device}, kernel {kernel}, {cores()} {platform.machine()} cores"
+    )
 
 
 def timed(call):

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import geomad
 import numba
 import numpy as np
 
@@ -24,13 +25,13 @@ class Peer:
 
 
 def _geomad(stack, eps):
-    import geomad
-
     return geomad.nangeomedian_pcm(stack, num_threads=CORES).reshape(-1, stack.shape[2])
 
 
 def _as_image(points):
-    rows = 100 if len(points) % 100 == 0 else 1
+    """geomad shares the rows among its threads, so there must be several."""
+    n = len(points)
+    rows = next((rows for rows in range(100, 1000) if n % rows == 0), n)
     stack = np.ascontiguousarray(points.transpose(0, 2, 1), np.float32)
     return stack.reshape(rows, -1, *stack.shape[1:])
 

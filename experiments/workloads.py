@@ -13,6 +13,7 @@ class Workload:
     eps: float
     rival: str  # the peer that the target names
     target: float  # how many times faster than the rival we must be
+    backend: str = "auto"
     calls: int = 1  # the timing is of this many calls in a row, and is reported for one
 
 
@@ -41,9 +42,26 @@ def gradients(rng, d=1_000_000):
 
 
 WORKLOADS = [
-    Workload("gaussian", gaussian, 1e-9, "geomad", 4),
-    Workload("pixels", pixels, 1e-7, "geomad", 1.5),
-    Workload("many-foci", many_foci, 1e-9, "geomad", 3),
-    Workload("gradients", gradients, 1e-6, "hdmedians", 2),
-    Workload("one-small", lambda rng: gaussian(rng, 1), 1e-9, "hdmedians", 1 / 3, calls=300),
+    Workload("gaussian", gaussian, 1e-9, "geomad", 15),
+    Workload("pixels", pixels, 1e-7, "geomad", 6),
+    Workload("many-foci", many_foci, 1e-9, "geomad", 12),
+    Workload("gradients", gradients, 1e-6, "hdmedians", 6),
+    Workload("one-small", lambda rng: gaussian(rng, 1), 1e-9, "hdmedians", 4, calls=300),
+    Workload("gaussian-jax", gaussian, 1e-9, "geomad", 2.5, backend="jax"),
 ]
+
+DISTRIBUTIONS = {
+    "normal": lambda rng, shape: rng.standard_normal(shape),
+    "uniform": lambda rng, shape: rng.random(shape),
+    "skewed": lambda rng, shape: rng.lognormal(size=shape),
+}
+
+
+def random_workload(rng):
+    """A name and float64 points, with k, d and the number of coordinates each log-uniform."""
+    ranges = np.log([(3, 30_000), (2, 1000), (1e5, 1e7)])
+    while True:
+        k, d, coordinates = np.exp(rng.uniform(*ranges.T)).round().astype(int).tolist()
+        if 1e5 <= (n := round(coordinates / (k * d))) * k * d <= 1e7:
+            name = rng.choice(list(DISTRIBUTIONS))
+            return f"{n:,} × {k:,} × {d:,}, {name}", DISTRIBUTIONS[name](rng, (n, k, d))

@@ -1,8 +1,11 @@
 import json
+from functools import partial
 from pathlib import Path
 
 import jax
 import pytest
+
+import fermat_jax as fj
 
 CASES = json.loads((Path(__file__).parent / "cases.json").read_text())
 
@@ -23,3 +26,10 @@ def x64(request):
 def backend(request):
     """The kernel is never skipped: the tests are for an install that has it."""
     return request.param
+
+
+@pytest.fixture
+def on_each_backend(backend, monkeypatch):
+    """Runs a test twice, with each backend as the default of `fj.solve` and `fj.certify`."""
+    for name in ("solve", "certify"):
+        monkeypatch.setattr(fj, name, partial(getattr(fj, name), backend=backend))

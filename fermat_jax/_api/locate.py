@@ -5,8 +5,9 @@ import operator
 
 import numpy as np
 
-from fermat_jax._api.dispatch import Job
+from fermat_jax._api.dispatch import run
 from fermat_jax._api.inputs import read_problem, single_instance
+from fermat_jax._api.job import Job
 from fermat_jax._api.options import positive_count
 from fermat_jax._api.plan import Plan, plan_of
 from fermat_jax._arithmetic.conversion.containers import Given
@@ -116,4 +117,4 @@ def _is_real(given: object) -> bool:
 
 def planar_medians(points: np.ndarray, weights: np.ndarray, labels: np.ndarray) -> Verdict:
     instances = read_problem(points, weights, labels).instances
-    return Job(instances, np.full(len(instances.sizes), np.nan), False).run().outcome.verdict
+    return run(Job(instances, np.full(len(instances.sizes), np.nan), False)).outcome.verdict

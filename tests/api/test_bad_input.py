@@ -65,11 +65,13 @@ REFUSALS = {
 
 
 @pytest.mark.parametrize("message", REFUSALS)
+@pytest.mark.usefixtures("on_each_backend")
 def test_refusal(message):
     with pytest.raises(ValueError, match=re.escape(message)):
         fj.solve(**{"points": GOOD} | REFUSALS[message])
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_a_large_integer_that_float64_holds_is_taken():
     assert fj.solve(np.array([[2**60, 0]])).point[0] == 2**60
 

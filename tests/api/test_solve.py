@@ -41,12 +41,14 @@ def rng():
         lambda p: pl.DataFrame(p, orient="row"),
     ],
 )
+@pytest.mark.usefixtures("on_each_backend")
 def test_any_real_container_gives_the_same_answer(form):
     solution = fj.solve(form(KITE), eps=1e-12)
     assert solution.point.dtype == np.float64
     assert abs(solution.point - 25).max() <= solution.error <= 1e-12
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_one_instance_has_scalar_fields():
     solution = fj.solve(KITE)
     assert solution.status is fj.Status.CERTIFIED
@@ -58,6 +60,7 @@ def test_one_instance_has_scalar_fields():
 
 
 @pytest.mark.parametrize("arrange", [np.ascontiguousarray, np.asfortranarray])
+@pytest.mark.usefixtures("on_each_backend")
 def test_batch_axes_and_broadcasts_are_kept(rng, arrange):
     points, weights = arrange(rng.random((3, 4, 7, 2))), rng.random((4, 7))
     points.flags.writeable = weights.flags.writeable = False
@@ -69,10 +72,12 @@ def test_batch_axes_and_broadcasts_are_kept(rng, arrange):
         assert false_claims(points[i], weights[i[1]], solution, i) == []
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_an_empty_batch_has_an_empty_solution():
     assert fj.solve(np.zeros((0, 5, 3))).point.shape == (0, 3)
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_groups_come_sorted_and_focus_is_a_row_of_the_table(rng):
     labels = rng.choice(["Oslo", "Bern", "NA"], 60)
     points, weights = rng.random((60, 2)), np.ones(60)
@@ -92,11 +97,13 @@ def test_groups_come_sorted_and_focus_is_a_row_of_the_table(rng):
     assert np.array_equal(solution.count, alone.count)
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_labels_of_different_types_stay_apart():
     assert len(fj.solve(np.eye(3, 2), groups=[1, "1", 1]).groups) == 2
     assert len(fj.solve(np.eye(3, 2), groups=[2**63 + 1, 2**63 + 2, -1]).groups) == 3
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_ragged_lists_cross_size_buckets_and_keep_their_ties_in_order(rng):
     points = [rng.random((k, 2)) for k in (40, 2, 1, 33, 2, 5)]
     points[3][:] = np.repeat(rng.random((3, 2)), [16, 1, 16], axis=0)
@@ -112,6 +119,7 @@ def test_one_huge_instance_does_not_pad_the_rest():
     assert sum(len(chunk.ids) * chunk.capacity for chunk in chunks) < 1.2 * sum(sizes)
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_new_sizes_do_not_compile(rng, caplog):
     fj.solve(rng.random((2, 5, 2)))
     with jax.log_compiles():
@@ -120,6 +128,7 @@ def test_new_sizes_do_not_compile(rng, caplog):
     assert not caplog.records
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_omit_drops_foci_with_a_nan_and_marks_an_empty_instance(rng):
     points, weights = rng.random((4, 8, 2)), rng.random((4, 8))
     points[0, :3, 0] = points[1] = points[2, 1:, 1] = weights[3, 5] = np.nan
@@ -142,6 +151,7 @@ def test_omit_drops_foci_with_a_nan_and_marks_an_empty_instance(rng):
     assert fj.solve(list(masked[0]), nan_policy="omit").count == 5
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_the_default_eps_follows_the_spread_and_ignores_an_outlier(rng):
     points = rng.standard_normal((20, 2))
     eps = fj.solve(points).eps
@@ -154,6 +164,7 @@ def test_the_default_eps_follows_the_spread_and_ignores_an_outlier(rng):
     assert np.spacing(1e12) <= shifted.eps < 4 * np.spacing(1e12)
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_an_eps_finer_than_float64_gives_the_nearest_point(rng):
     points = rng.standard_normal((6, 2))
     solution = fj.solve(points, eps=1e-30)
@@ -163,10 +174,12 @@ def test_an_eps_finer_than_float64_gives_the_nearest_point(rng):
     assert false_claims(points, None, solution) == []
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_an_answer_that_float64_holds_is_certified_at_any_eps():
     assert fj.solve(KITE, eps=1e-300).certified
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_a_spent_ladder_reports_a_true_bound(monkeypatch):
     monkeypatch.setattr("fermat_jax._newton.multiprecision.ladder.MAX_EVALUATIONS", 0)
     points = [[0, 0], [1, 1e-9], [3, -2e-9], [7, 0]]
@@ -175,6 +188,7 @@ def test_a_spent_ladder_reports_a_true_bound(monkeypatch):
     assert false_claims(points, None, solution) == []
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_a_large_float32_batch_is_chunked_reported_and_certified(rng):
     points = rng.standard_normal((400_000, 12, 2), np.float32)
     points[rng.random(points.shape[:2]) < 0.3] = np.nan
@@ -209,6 +223,7 @@ assert settings() == before
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere such a call is refused")
+@pytest.mark.usefixtures("on_each_backend")
 def test_a_callback_whose_thread_flushes_subnormals_gets_true_answers():
     triangle = np.array([[0, 0], [1, 0], [0, 1]])
     problems = [(triangle * 1e-300, None), ((triangle * 1e-40).astype("f4"), None)]
@@ -225,6 +240,7 @@ def test_a_callback_whose_thread_flushes_subnormals_gets_true_answers():
     assert [false_claims(*p, s) for p, s in zip(problems, found, strict=True)] == [[]] * 3
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_more_rounds_never_give_a_worse_bound(rng):
     points = rng.standard_normal((40, 12, 2))
     points[:, :4] *= 1e-30
@@ -234,6 +250,7 @@ def test_more_rounds_never_give_a_worse_bound(rng):
     assert (more.error <= few.error).all()
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_strict_jax_settings_are_no_obstacle():
     with (
         jax.numpy_rank_promotion("raise"),

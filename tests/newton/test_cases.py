@@ -27,6 +27,7 @@ def test_the_judge_rejects_a_point_just_outside_its_bound():
     assert not answer.within([2, 2.5], np.nextafter(0.5, 0))
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_each_case_is_certified_alone(case, x64):
     solution = fj.solve(case["points"], case["weights"], eps=case["eps"])
     answer = truth(case["points"], case["weights"], hint=solution.point)
@@ -38,6 +39,7 @@ def test_each_case_is_certified_alone(case, x64):
 
 
 @pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.usefixtures("on_each_backend")
 def test_cases_are_certified_mixed_in_a_batch(d):
     cases = [case for case in CASES if len(case["points"][0]) == d]
     points, weights, eps = ([case[key] for case in cases] for key in ("points", "weights", "eps"))
@@ -46,6 +48,7 @@ def test_cases_are_certified_mixed_in_a_batch(d):
     assert_true(points, weights, solution)
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_float64_settles_all_but_the_ill_conditioned_cases():
     planar = [case for case in CASES if len(case["points"][0]) == 2]
     points, weights, eps = ([case[key] for case in planar] for key in ("points", "weights", "eps"))
@@ -54,6 +57,7 @@ def test_float64_settles_all_but_the_ill_conditioned_cases():
 
 
 @pytest.mark.parametrize(("d", "repeats"), [(1, 3), (2, 12), (3, 5), (14, 1)])
+@pytest.mark.usefixtures("on_each_backend")
 def test_fresh_instances_of_every_kind_are_certified(d, repeats):
     points, weights = hard_instances(np.random.default_rng(d), repeats * len(KINDS), d)
     solution = fj.solve(points, weights)
@@ -62,6 +66,7 @@ def test_fresh_instances_of_every_kind_are_certified(d, repeats):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.usefixtures("on_each_backend")
 def test_bounds_hold_when_the_rounds_are_starved(seed, x64):
     rng = np.random.default_rng([seed, x64])
     points, weights = hard_instances(rng, 2 * len(KINDS), int(rng.choice([2, 3])))
@@ -92,6 +97,7 @@ def test_iterates_near_a_focus_converge_as_fast_as_others(backend):
 
 
 @pytest.mark.parametrize("eps", [None, 1e-6])
+@pytest.mark.usefixtures("on_each_backend")
 def test_the_short_cut_for_one_instance_agrees_with_the_general_path(eps):
     for points, weights in zip(
         *hard_instances(np.random.default_rng(5), 2 * len(KINDS), 2), strict=True

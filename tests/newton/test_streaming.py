@@ -20,6 +20,7 @@ def small_tiles(monkeypatch):
 
 @pytest.mark.parametrize("d", [1, 2])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.usefixtures("on_each_backend")
 def test_every_kind_is_certified_in_tiles(kind, d, small_tiles):
     for seed in range(2):
         points, weights = KINDS[kind](np.random.default_rng(seed), 13 + seed, d)
@@ -29,6 +30,7 @@ def test_every_kind_is_certified_in_tiles(kind, d, small_tiles):
         assert false_claims(points, weights, fj.solve(points, weights, max_rounds=1)) == []
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_faults_are_placed_and_nan_is_omitted_across_tiles(small_tiles):
     points = np.random.default_rng(0).random((30, 2))
     points[:22] = np.nan
@@ -42,6 +44,7 @@ def test_faults_are_placed_and_nan_is_omitted_across_tiles(small_tiles):
         fj.solve(points[22:], np.zeros(8))
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_beyond_the_ladders_size_the_float64_bound_stands(small_tiles, monkeypatch):
     monkeypatch.setattr("fermat_jax._newton.multiprecision.ladder.MAX_COORDINATES", 0)
     monkeypatch.setattr("fermat_jax._newton.multiprecision.ladder.FEW_COORDINATES", 0)
@@ -52,6 +55,7 @@ def test_beyond_the_ladders_size_the_float64_bound_stands(small_tiles, monkeypat
     assert false_claims(points, None, solution) == []
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_a_mapped_file_is_streamed(tmp_path):
     # Pairs that mirror each other exactly put the answer at their centre.
     half = np.random.default_rng(0).integers(-(2**30), 2**30, (4_000_000, 2)) / 2**28

@@ -12,6 +12,7 @@ from fermat_jax._proof.point.ties import tied_partner
 from tests.judge import assert_true, false_claims
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_a_tie_gives_the_ends_and_the_middle():
     solution = fj.solve([[0, 0], [1, 2], [4, 8], [9, 18]])
     assert (solution.unique, solution.error, solution.route) == (False, 0, fj.Route.EXACT)
@@ -28,10 +29,12 @@ def test_a_tie_gives_the_ends_and_the_middle():
         ([1, 0, 1], -1),
     ],
 )
+@pytest.mark.usefixtures("on_each_backend")
 def test_weights_on_a_line_are_compared_exactly(weights, focus):
     assert fj.solve([[0, 0], [1, 3], [2, 6]], weights).focus == focus
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_one_ulp_off_the_line_is_no_tie():
     points = [[0, 0], [1, 1], [2, np.nextafter(2, 3)], [3, 3]]
     solution = fj.solve(points)
@@ -52,6 +55,7 @@ def test_collinearity_is_decided_in_the_last_bit_of_the_last_focus(k, d):
     assert line_axis(np.stack([line, bent, bent]), weights).tolist() == [1, -1, 1]
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_zeros_of_either_sign_are_one_place_and_a_subnormal_is_another():
     points = [[[0.0, 1], [-0.0, 1], [5, 5]], [[0.0, 1], [5e-324, 1], [5e-324, 1]]]
     solution = fj.solve(points)
@@ -59,10 +63,12 @@ def test_zeros_of_either_sign_are_one_place_and_a_subnormal_is_another():
     assert_true(points, None, solution)
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_equal_foci_have_a_value_of_exactly_zero():
     assert fj.solve([[3, 4]] * 5).value.tolist() == [0, 0]
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_a_subnormal_weight_still_counts():
     assert (
         false_claims([[0, 0], [3, 4]], [1, 5e-324], fj.solve([[0, 0], [3, 4]], [1, 5e-324])) == []
@@ -98,6 +104,7 @@ def test_the_device_reports_true_ties_only():
         ([[0, 0], [1, 1], [1, -1], [0, 2], [0, 3]], [1.5, 1, 1, 0.25, 0.25]),
     ],
 )
+@pytest.mark.usefixtures("on_each_backend")
 def test_a_focus_exactly_on_the_boundary_is_the_answer(points, weights):
     points, weights = np.array(points, float), np.array(weights, float)
     assert fj.solve(points, weights).focus == 0
@@ -107,6 +114,7 @@ def test_a_focus_exactly_on_the_boundary_is_the_answer(points, weights):
     assert fj.solve(points, weights).focus != 0
 
 
+@pytest.mark.usefixtures("on_each_backend")
 def test_a_focus_that_is_optimal_by_a_subnormal_is_found():
     solution = fj.solve([[1, 2.0**-1070], [-1, 0], [0, 0], [0, -1]])
     assert (solution.focus, solution.error) == (2, 0)

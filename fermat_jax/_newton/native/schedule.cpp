@@ -108,8 +108,9 @@ void solve_batch(const Job &job, const std::function<Index()> &cores, Watch &wat
     });
 
     for (Index place = alone; place < n; ++place) {
-        Team team(std::min(order.size(place) * d / PASS_WORTH_A_THREAD, available), available,
-                  watch);
+        const Index size = order.size(place) * d;
+        Team team(std::min(size / PASS_WORTH_A_THREAD, available), available, watch,
+                  size / ALWAYS_SHARED);
         solver_of(0).solve_one(order.id(place), &team);
         watch.add_done(1);
     }

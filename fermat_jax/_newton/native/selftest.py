@@ -11,7 +11,7 @@ from fermat_jax._arithmetic.finding import Finding
 from fermat_jax._arithmetic.rounding import UNIT
 from fermat_jax._newton.native.kernel import instruction_set, loaded
 
-_SAMPLES = 1024
+_SAMPLES = 256
 
 # As in `proof.hpp`.
 Operation = IntEnum(

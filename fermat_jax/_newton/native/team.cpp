@@ -46,7 +46,7 @@ void Watch::report_if_due() {
 }
 
 Index Team::tasks_wanted() const {
-    return Index{1} << tree_depth(std::max(4 * threads_, Index{16}));
+    return Index{1} << tree_depth(std::max(8 * threads_, least_tasks_));
 }
 
 void Team::for_each(Index count, const std::function<void(Index)> &task) {

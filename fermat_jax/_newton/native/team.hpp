@@ -44,8 +44,9 @@ class Team final : public Workers {
   public:
     // Uses up to `threads`, the caller's among them. Calls that run at once, as under Dask, start
     // no more threads than bring all of theirs to `cores`.
-    Team(Index threads, Index cores, Watch &watch)
-        : threads_(threads), cores_(cores), watch_(watch) {}
+    // A job is cut into at least `least_tasks`, between which the caller is heard.
+    Team(Index threads, Index cores, Watch &watch, Index least_tasks = 1)
+        : threads_(threads), cores_(cores), least_tasks_(least_tasks), watch_(watch) {}
 
     Index tasks_wanted() const override;
     void for_each(Index count, const std::function<void(Index)> &task) override;
@@ -53,7 +54,7 @@ class Team final : public Workers {
     void for_each_on(Index count, const std::function<void(Index task, Index thread)> &task);
 
   private:
-    Index threads_, cores_;
+    Index threads_, cores_, least_tasks_;
     Watch &watch_;
 };
 

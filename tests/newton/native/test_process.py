@@ -1,0 +1,88 @@
+"""The kernel as a guest in a process: its threads, signals, forks and imports."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import fermat_jax as fj
+from fermat_jax._batching.threads import usable_cores
+
+POINTS = np.random.default_rng(0).random((100, 2))
+# Far more work than a test could wait for, in no memory.
+ENDLESS = {
+    "batch": np.broadcast_to(np.tile(POINTS, (2000, 1)), (10**6, 200_000, 2)),
+    "instance": np.broadcast_to(POINTS[0], (10**10, 2)),
+}
+
+
+class Stopped(Exception):
+    pass
+
+
+@pytest.mark.parametrize("work", ENDLESS)
+def test_a_signal_stops_it_and_other_threads_run_meanwhile(work):
+    """The signal is raised by a thread that needs the interpreter's lock."""
+
+    def stop(*_):
+        raise Stopped
+
+    before = signal.signal(signal.SIGUSR1, stop)
+    timer = threading.Timer(0.2, signal.raise_signal, [signal.SIGUSR1])
+    timer.start()
+    try:
+        with pytest.raises(Stopped):
+            fj.solve(ENDLESS[work], backend="native")
+    finally:
+        timer.join()
+        signal.signal(signal.SIGUSR1, before)
+
+
+def test_progress_may_solve_and_may_raise():
+    heard = []
+
+    def progress(done, total):
+        heard.append((done, total, bool(fj.solve(POINTS).certified)))
+        if len(heard) == 2:
+            raise Stopped
+
+    with pytest.raises(Stopped):
+        fj.solve(ENDLESS["batch"], backend="native", progress=progress)
+    assert [call[1:] for call in heard] == [(10**6, True)] * 2
+    assert 0 < heard[0][0] <= heard[1][0]
+
+
+def test_calls_from_many_threads_do_not_disturb_each_other():
+    batches = np.random.default_rng(0).random((8, 2000, 30, 3))
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(fj.solve, batches))
+    assert np.array_equal([each.point for each in together], fj.solve(batches).point)
+
+
+@pytest.mark.parametrize(("limit", "most"), [("1", 1), ("1,4", 1), ("0", None), ("many", None)])
+def test_the_thread_limit_of_dasks_workers_is_kept(limit, most, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    every = usable_cores()
+    monkeypatch.setenv("OMP_NUM_THREADS", limit)
+    assert usable_cores() == (most or every)
+
+
+def test_it_works_after_a_fork_and_imports_nothing_heavy():
+    program = """
+import os, sys, numpy, fermat_jax as fj
+points = numpy.random.default_rng(0).random((5000, 30, 2))
+before = fj.solve(points).point
+if (child := os.fork()) == 0:
+    os._exit(not numpy.array_equal(fj.solve(points).point, before))
+assert os.waitpid(child, 0)[1] == 0
+assert fj.solve([[0, 0], [1, 1], [2, 2], [3, 3]]).certified
+assert fj.certify(points[0], candidate=before[0]) < 1e-8
+assert not {"jax", "flint", "polars", "pyproj", "rich"} & set(sys.modules), sys.modules
+"""
+    environment = {name: value for name, value in os.environ.items() if "FERMAT" not in name}
+    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
