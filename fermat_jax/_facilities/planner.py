@@ -72,12 +72,15 @@ class Planner:
         wanted = max(self.gap, _FINEST_GAP)
         if not search.is_final:
             self._search_until(search, max(wanted, _COARSE_GAP))
-            search.refine()
+            if not self._search_stopped():
+                search.refine()
         self._search_until(search, wanted)
         search.polish()
+        if search.placement.cost > 0 and not self.watch.proof_stopped():
+            search.priced()
         placement, failures = search.placement, 0
         appraisal = self._settled(placement.sites)
-        while search.prices and not self.watch.proof_stopped():
+        while search.prices:
             expected, before = search.gap, appraisal.gap
             appraisal = appraisal.raised(self._proven(search))
             failures = failures + 1 if appraisal.gap > 0.95 * before else 0
@@ -106,8 +109,7 @@ class Planner:
                 search.advance(gap / 100)
 
     def _proven(self, search: PlacementSearch) -> Floor:
-        prices, cost = search.prices, search.placement.cost
-        assert prices
+        prices, cost, stopped = search.priced(), search.placement.cost, self.watch.new_proof()
         radii = np.zeros(len(self.market))
         radii[self._unserved] = prices.best[search.model.cell]
         # Spend little of the gap on the boxes, and never more than half of what is to spare.
@@ -122,7 +124,7 @@ class Planner:
             plant,
             prices.ceiling if search.market is search.whole else 0.0,
             slack,
-            lambda boxes: boxes > most or self.watch.proof_stopped(),
+            lambda boxes: stopped() or boxes > most,
         )
         prices.correct(found.reached, found.sites)
         return floor

@@ -70,10 +70,14 @@ class PlacementSearch:
         start = seeded(self.market, self.count, self.rng, self.stopped)
         self._absorb(self._swapped(alternated(self.market, start, stopped=self.stopped)), matters)
 
+    def priced(self) -> Prices:
+        self.prices = self.prices or Prices.around(self.market, self.placement, self.rng)
+        return self.prices
+
     def advance(self, matters: float) -> None:
         """Better prices, and a placement from them. A gain below the share `matters` is none."""
         market = self.market
-        prices = self.prices = self.prices or Prices.around(market, self.placement, self.rng)
+        prices = self.priced()
         for _ in range(_ROUNDS if len(market) < 10 * _COARSE else 1):
             if self.stopped():
                 return

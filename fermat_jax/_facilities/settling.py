@@ -9,7 +9,8 @@ from fermat_jax._facilities.spaces import PerFocus, Sites, lengths
 from fermat_jax._proof.facilities.claims import Appraisal, Assignment, MedianSolver, appraised
 from fermat_jax._proof.facilities.demand import Demand
 
-_ROUNDS = 30
+_ROUNDS = 500
+_WORK = 3 * 10**7  # Foci, over all the rounds.
 
 
 def settled_placement(
@@ -19,7 +20,7 @@ def settled_placement(
     siting, count = demand.siting, len(sites)
     fixed = demand.framed(siting.fixed)
     chords, owner = nearest_sites(market.points, np.concatenate([sites, fixed]))
-    for round_ in range(_ROUNDS):
+    for left in reversed(range(np.clip(_WORK // len(demand.rows), 5, _ROUNDS))):
         owner = _with_none_idle(owner, market.weights * chords, count)
         load = np.bincount(owner, market.weights, count + len(fixed))
         ranking = np.r_[np.argsort(-load[:count], kind="stable"), count : len(load)]
@@ -31,7 +32,7 @@ def settled_placement(
         facilities = np.concatenate([demand.framed(medians.point), fixed])
         chords, nearest = nearest_sites(market.points, facilities)
         moves = chords < lengths(market.points - facilities[owner]) * (1 - 1e-12)
-        if not moves.any() or round_ == _ROUNDS - 1 or stopped():
+        if not moves.any() or not left or stopped():
             break
         owner = np.where(moves, nearest, owner)
 

@@ -8,7 +8,8 @@ from fermat_jax._facilities.status import PlanStatus
 Progress = Callable[[float, float], object]
 """Is told estimates of the cost and the gap, and stops the work by returning True."""
 
-_GRACE = 3.0  # Seconds that a proof may take after an interruption.
+_LEAST_PROOF = 0.5  # Seconds
+_GRACE = 2.0  # Seconds that a proof may take after an interruption.
 _RESERVE = 0.25  # The share of the time that the search leaves for the proof.
 
 
@@ -33,6 +34,19 @@ class Watch:
             return False
         self.reason = self.reason or PlanStatus.TIME_LIMIT
         return True
+
+    def new_proof(self) -> Callable[[], bool]:
+        """`proof_stopped`, but a proof that has compiled its kernels gets a moment to use them."""
+        launches, earliest = 0, float("inf")
+
+        def stopped() -> bool:
+            nonlocal launches, earliest
+            launches += 1
+            if launches == 2:  # The first to follow a split.
+                earliest = time.monotonic() + _LEAST_PROOF
+            return self.proof_stopped() and time.monotonic() >= earliest
+
+        return stopped
 
     def _report(self) -> None:
         if self._progress and self._progress(self.cost, self.gap) is True:
