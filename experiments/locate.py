@@ -86,25 +86,16 @@ def targets(folder):
 
 
 def counts(folder):
-    """Every p from 2 to 50, in one process."""
-    row(
-        "Data", "Gap asked", "Certified", "Worst gap", "Median CPU s", "Most CPU s", "Not certified"
-    )
+    """Every p from 2 to 50, for a gap of 0.5%, in one process."""
+    row("Data", "Certified, of 49", "Worst gap", "Median CPU seconds", "Most CPU seconds")
     for name in ("p654", "u1060"):
-        points, _ = foci_of(name, folder)
-        for gap in (5e-3, 1e-4):
-            plans, seconds = [], []
-            for count in range(2, 51):
-                began = time.process_time()
-                plans.append(fj.locate(points, facilities=count, gap=gap))
-                seconds.append(time.process_time() - began)
-            missed = [
-                f"{len(it.points)} {it.status} {it.gap:.3%}" for it in plans if not it.certified
-            ]
-            row(
-                *(name, f"{gap:.2%}", 49 - len(missed), f"{max(it.gap for it in plans):.4%}"),
-                *(f"{np.median(seconds):.1f}", f"{max(seconds):.1f}", ", ".join(missed)),
-            )
+        points, plans, seconds = foci_of(name, folder)[0], [], []
+        for count in range(2, 51):
+            began = time.process_time()
+            plans.append(fj.locate(points, facilities=count, gap=5e-3))
+            seconds.append(time.process_time() - began)
+        certified, worst = sum(it.certified for it in plans), max(it.gap for it in plans)
+        row(name, certified, f"{worst:.2%}", f"{np.median(seconds):.1f}", f"{max(seconds):.1f}")
 
 
 def alternation(points, count, rng):

@@ -32,7 +32,7 @@ def main():
         tally["within 0.01% of the optimum"] += float(plan.value[1]) <= best * Fraction(
             10_001, 10_000
         )
-        if tally["instances"] % 500 == 0 or tally["instances"] == options.count:
+        if tally["instances"] % 100 == 0 or tally["instances"] == options.count:
             counts = ", ".join(f"{name} {number:,}" for name, number in tally.items())
             print(f"{counts}; {time.process_time() - began:.0f} CPU seconds", flush=True)
     sys.exit(tally["false claims"] > 0)

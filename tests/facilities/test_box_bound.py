@@ -1,0 +1,22 @@
+"""The kernels of the branch and bound need nothing that an accelerator lacks."""
+
+import jax
+import numpy as np
+import pytest
+
+from fermat_jax._arithmetic.interval import ends
+from fermat_jax._arithmetic.settings import kernel_settings
+from fermat_jax._proof.boxes.table import FociTable
+from fermat_jax._proof.facilities.box_bound import in_flat_space, on_sphere
+from fermat_jax._proof.facilities.payments import Payers
+from fermat_jax._subdivision import tiles
+from tests.lowering import assert_lowers
+
+
+@pytest.mark.parametrize(("kernel", "d"), [(in_flat_space, 3), (on_sphere, 2)])
+def test_the_kernels_lower_for_cuda_and_tpu(kernel, d):
+    layout, *shape = tiles.layout_for("gpu", 1, 128)
+    column = jax.ShapeDtypeStruct(shape, np.float64)
+    table = FociTable(Payers((column,) * 3, column, column), layout)
+    with kernel_settings():
+        assert_lowers(kernel, table, np.int32(0), ends(np.zeros(d), np.ones(d)))
