@@ -40,7 +40,8 @@ $(VENV)/.cmake: | $(BIN)/python
 # One stamp for each set of extras. The kernel is left to its own rule.
 $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]" \
-		--config-settings=wheel.cmake=false --config-settings=editable.mode=inplace
+		--config-settings=wheel.cmake=false --config-settings=wheel.py-api=py3 \
+		--config-settings=editable.mode=inplace
 	touch $@
 
 # Its own build set-up compiles it against NumPy 1, and then it does not import.
