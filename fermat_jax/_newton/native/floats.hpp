@@ -80,6 +80,23 @@ static inline Lanes widened_half(Floats x, Index half) {
     return load(reinterpret_cast<const float *>(&x) + half * LANES);
 }
 
+// Lane i of the result is the sum across x[i].
+static inline Floats sum_across_each(const Floats (&x)[FLOAT_LANES]) {
+#if defined(__AVX2__)
+    const auto pairs = [](Floats a, Floats b) -> Floats {
+        return _mm256_shuffle_ps(a, b, 0x88) + _mm256_shuffle_ps(a, b, 0xDD);
+    };
+    const Floats low = pairs(pairs(x[0], x[1]), pairs(x[2], x[3])),
+                 high = pairs(pairs(x[4], x[5]), pairs(x[6], x[7]));
+    return _mm256_permute2f128_ps(low, high, 0x21) + _mm256_blend_ps(low, high, 0xF0);
+#else
+    const auto pairs = [](Floats a, Floats b) {
+        return Floats{a[0], a[2], b[0], b[2]} + Floats{a[1], a[3], b[1], b[3]};
+    };
+    return pairs(pairs(x[0], x[1]), pairs(x[2], x[3]));
+#endif
+}
+
 // Joins all the lanes, and leaves the result in each.
 template <class Join> static inline Floats fold_across(Floats x, Join join) {
     x = join(x, (Floats)swap_pairs((Lanes)x));

@@ -151,7 +151,8 @@ void GramSearch::solve(Lanes eps) {
         spread_ = select(active, total * scale, spread_);
         // Steps are cheap here, and few foci prove less curvature.
         const Lanes wanted =
-            at_least(slope_wanted(eps, total, trace) / (16 * total), 1e-15) * total * scale;
+            at_least(slope_wanted(eps, total, trace) / ((k < 8 ? 16 : 1.5) * total), 1e-15) *
+            total * scale;
         // Near a focus the anchored rounds do better.
         active &= (last_square > wanted * wanted) & (ranked < 0.95 * trace);
     }

@@ -1,7 +1,5 @@
 #include "solver.hpp"
 
-#include <optional>
-
 #include "wide_step.hpp"
 
 namespace fermat {

@@ -1,13 +1,13 @@
 #include "team.hpp"
 
 #include <pthread.h>
+#include <sched.h>
 
+#include <condition_variable>
 #include <exception>
-#include <optional>
+#include <mutex>
 #include <stdexcept>
-#include <system_error>
 #include <thread>
-#include <vector>
 
 namespace fermat {
 namespace {
@@ -17,6 +17,58 @@ constexpr std::chrono::milliseconds REPORT_EVERY{50};
 // The threads that are at work for any call. The child of a fork has none.
 std::atomic<Index> busy{0};
 [[maybe_unused]] const int FORK_HANDLER = pthread_atfork(nullptr, nullptr, [] { busy = 0; });
+
+// If no core is idle, Linux may queue a new thread behind its parent for milliseconds.
+void keep_off_this_core([[maybe_unused]] std::thread &helper) {
+#if defined(__GLIBC__)
+    cpu_set_t others;
+    const int here = sched_getcpu();
+    if (here < 0 || sched_getaffinity(0, sizeof others, &others) != 0) return;
+    CPU_CLR(here, &others);
+    if (CPU_COUNT(&others) > 0)
+        pthread_setaffinity_np(helper.native_handle(), sizeof others, &others);
+#endif
+}
+
+// On a busy machine a helper may not start until the work is over, and is then not waited for. It
+// may touch the caller's memory only between `enter` and `leave`.
+class Door {
+  public:
+    bool enter() {
+        const std::lock_guard<std::mutex> lock(mutex_);
+        inside_ += open_;
+        return open_;
+    }
+
+    void leave() {
+        const std::lock_guard<std::mutex> lock(mutex_);
+        if (--inside_ == 0) emptied_.notify_one();
+    }
+
+    // No helper gets in, or so ends, during `work`.
+    template <class Work> void holding(Work work) {
+        const std::lock_guard<std::mutex> lock(mutex_);
+        work();
+    }
+
+    // Returns once no helper is inside. That is usually sooner than a sleeping thread would wake.
+    void close() {
+        std::unique_lock<std::mutex> lock(mutex_);
+        open_ = false;
+        lock.unlock();
+        const auto until = std::chrono::steady_clock::now() + SPIN;
+        while (inside_ > 0 && std::chrono::steady_clock::now() < until) continue;
+        lock.lock();
+        emptied_.wait(lock, [&] { return inside_ == 0; });
+    }
+
+  private:
+    static constexpr std::chrono::microseconds SPIN{300};
+    std::mutex mutex_;
+    std::condition_variable emptied_;
+    std::atomic<int> inside_{0};
+    bool open_ = true;
+};
 
 } // namespace
 
@@ -73,13 +125,19 @@ void Team::for_each_on(Index count, const std::function<void(Index, Index)> &tas
         --busy;
     };
 
-    std::vector<std::thread> helpers;
-    helpers.reserve(std::size_t(std::max(std::min(threads_, count) - 1, Index{0})));
     ++busy;
+    const auto door = std::make_shared<Door>();
     for (Index thread = 1; thread < std::min(threads_, count) && busy < cores_; ++thread) {
         ++busy;
         try {
-            helpers.emplace_back(work, thread);
+            door->holding([&] {
+                std::thread helper([door, thread, &work] {
+                    if (door->enter()) work(thread), door->leave();
+                    else --busy;
+                });
+                keep_off_this_core(helper);
+                helper.detach();
+            });
         } catch (const std::exception &) {
             // The system has no more threads to give, and those that we have will do.
             --busy;
@@ -87,7 +145,7 @@ void Team::for_each_on(Index count, const std::function<void(Index, Index)> &tas
         }
     }
     work(0);
-    for (std::thread &helper : helpers) helper.join();
+    door->close();
     if (failure) std::rethrow_exception(failure);
 }
 

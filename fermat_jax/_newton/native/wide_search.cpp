@@ -9,6 +9,14 @@ constexpr Index MOST_PASSES = 20, MOST_PAIRS = 3, STARTING_FOCI = 16;
 // The distances of more foci than this are not kept between passes.
 constexpr Index MOST_KEPT = Index{1} << 22;
 
+// A dot product without the proof's tree, which is slow to start.
+inline Lanes short_dot(Wide space, const Lanes *a, const Lanes *b) {
+    if (space.size() > 16) return dot(space, a, b);
+    Lanes sum = a[0] * b[0];
+    for (Index j = 1; j < space.size(); ++j) sum += a[j] * b[j];
+    return sum_across(sum);
+}
+
 // The mean of a few foci: the first step from it does better than the mean of all. Returns one of
 // their rows, or −1 if no focus is usable.
 Index start(const Instance &instance, Lanes *x, Lanes *room) {
@@ -31,6 +39,7 @@ Index start(const Instance &instance, Lanes *x, Lanes *room) {
 // The last few moves, and how the gradient changed over each: limited-memory BFGS.
 class Secants {
   public:
+    // The capacity is 1 or MOST_PAIRS.
     Secants(Wide space, Index capacity, Lanes *room)
         : space_(space), capacity_(capacity), room_(room) {}
 
@@ -42,14 +51,14 @@ class Secants {
         for (Index i = count_ - 1; i >= first; --i) {
             const Lanes *moved = move(i), *change = moved + size;
             const Lanes part = parts[i - first] =
-                dot(space_, moved, step) * inverse_[i % capacity_];
+                short_dot(space_, moved, step) * inverse_[slot(i)];
             for (Index j = 0; j < size; ++j) step[j] -= part * change[j];
         }
         for (Index j = 0; j < size; ++j) step[j] *= scale;
         for (Index i = first; i < count_; ++i) {
             const Lanes *moved = move(i), *change = moved + size;
             const Lanes part =
-                parts[i - first] - dot(space_, change, step) * inverse_[i % capacity_];
+                parts[i - first] - short_dot(space_, change, step) * inverse_[slot(i)];
             for (Index j = 0; j < size; ++j) step[j] += part * moved[j];
         }
     }
@@ -59,14 +68,15 @@ class Secants {
         Lanes *moved = move(count_), *change = moved + space_.size();
         for (Index j = 0; j < space_.size(); ++j)
             moved[j] = step[j], change[j] = after[j] - before[j];
-        const Lanes rise = dot(space_, moved, change);
-        inverse_[count_ % capacity_] = 1 / rise;
-        const double share = rise[0] / (trace * dot(space_, step, step)[0]);
+        const Lanes rise = short_dot(space_, moved, change);
+        inverse_[slot(count_)] = 1 / rise;
+        const double share = rise[0] / (trace * short_dot(space_, step, step)[0]);
         count_ = share > 0.01 && share < 1.1 ? count_ + 1 : 0;
     }
 
   private:
-    Lanes *move(Index i) const { return room_ + 2 * (i % capacity_) * space_.size(); }
+    Index slot(Index i) const { return capacity_ == 1 ? 0 : i % MOST_PAIRS; }
+    Lanes *move(Index i) const { return room_ + 2 * slot(i) * space_.size(); }
 
     Wide space_;
     Index capacity_, count_ = 0;
@@ -92,12 +102,14 @@ void WideSearch::run(const Instance &instance, double eps, Index most_passes, Wo
         reinterpret_cast<std::uintptr_t>(instance.points.data) +
             std::uintptr_t(instance.k * instance.points.row_stride)};
     double slope = 0, shrank = 1;
+    bool correcting = false;
     for (Index slow = 0; proposal.passes < std::min(most_passes, MOST_PASSES) && slow < 3;) {
         std::swap(sums, before);
-        search_pass(instance, site, workers, sums);
+        if (correcting) corrections_.pass(step, before, sums);
+        else search_pass(instance, site, workers, sums);
         const Lanes *gradient = sums + SEARCH_SCALARS;
-        const double trace = sums[TRACE][0], total = sums[WEIGHT][0],
-                     now = norm(space, gradient)[0];
+        const double trace = sums[TRACE][0], total = sums[WEIGHT][0], spread = total / trace;
+        const double now = sqrt(short_dot(space, gradient, gradient))[0];
         if (!(trace > 0 && now < LARGEST<Lanes>)) break;
         proposal.row = std::min<Index>(bits(sums[DOMINANT])[0] & ROW_BITS, instance.k - 1);
         // Near a focus the anchored rounds do better.
@@ -106,23 +118,28 @@ void WideSearch::run(const Instance &instance, double eps, Index most_passes, Wo
         if (proposal.passes > 1 && slope < total / 8)
             secants.add(step, before + SEARCH_SCALARS, gradient, trace);
         secants.direct(gradient, splat(rank / (rank - 1) / trace), step);
+
+        const double wanted = std::max(slope_wanted(eps, total, trace), 1e-15 * total);
+        const double expected = now * std::min(1.5 * std::max(shrinks, shrank), 1.0);
+        // Go on in float32 once its error will not matter, if enough passes are left to repay it.
+        const double error = now * 2e-7 / rank,
+                     rate = std::max(shrinks < 1 ? shrinks : 0, 1 / rank);
+        if (!correcting && error < wanted && now < total / 16 && now * rate * rate > wanted &&
+            site.squares && Corrections::suits(instance, spread))
+            corrections_.begin(instance, x, site.squares), correcting = true;
         for (Index j = 0; j < size; ++j) x[j] += step[j];
-        if (now * std::min(1.5 * std::max(shrinks, shrank), 1.0) <
-            std::max(slope_wanted(eps, total, trace), 1e-15 * total))
-            break;
+        if (expected < wanted) break;
         // An update loses digits if the origin is far, or the move was long.
-        if (!site.step || now > total / 2) {
-            const double spread = total / trace;
-            site.step =
-                site.squares && now <= total / 2 && dot(space, x, x)[0] < 1e5 * spread * spread
-                    ? step
-                    : nullptr;
-        }
+        if (!site.step || now > total / 2)
+            site.step = site.squares && now <= total / 2 &&
+                                short_dot(space, x, x)[0] < 1e5 * spread * spread
+                            ? step
+                            : nullptr;
         slow += proposal.passes > 1 && shrinks > 0.7, slope = now, shrank = shrinks;
     }
     instance.read_wide(proposal.row, step);
     // While φ is steep, an outlier may have dragged x far from the focus, which is then better.
-    const bool usable = dot(space, x, x)[0] < LARGEST<Lanes> &&
+    const bool usable = short_dot(space, x, x)[0] < LARGEST<Lanes> &&
                         !(proposal.passes > 2 && slope > sums[WEIGHT][0] / 4);
     for (Index j = 0; j < size; ++j) x[j] = usable ? x[j] - step[j] : Lanes{};
 }

@@ -2,6 +2,7 @@
 // work in float64, on the caller's rows. Nothing here is trusted.
 #pragma once
 
+#include "corrections.hpp"
 #include "floats.hpp"
 #include "instance.hpp"
 
@@ -40,6 +41,7 @@ class WideSearch {
 
   private:
     Buffer<> vectors_, squares_;
+    Corrections corrections_;
 };
 
 // Few foci span a small space, in which their Gram matrix stands in for them.
