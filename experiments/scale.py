@@ -23,18 +23,18 @@ def certified(points, **options):
 
 
 def grid(rng):
-    """Gaussian float32 batches of 2·10⁷ coordinates, or one instance if that is larger."""
-    sizes = (3, 30, 1000, 30_000, 1_000_000)
-    print("Warm ns a coordinate at eps=1e-9, and (seconds of compilation)\n")
+    """Gaussian float32 batches of 2·10⁷ coordinates."""
+    sizes = (3, 30, 1000, 20_000)
+    print("Nanoseconds a coordinate at eps=1e-9\n")
     print(
         "| d | " + " | ".join(f"k = {k:,}" for k in sizes) + " |\n|--:" + "|--:" * len(sizes) + "|"
     )
-    for d in (2, 3, 13, 14, 100, 768, 1000):
+    for d in (2, 3, 6, 13, 14, 100, 1000):
         cells = []
         for k in sizes:
-            points = rng.standard_normal((max(20_000_000 // (k * d), 1), k, d), np.float32)
-            first, again = (timed(lambda p=points: certified(p, eps=1e-9))[0] for _ in range(2))
-            cells.append(f"{again / points.size * 1e9:.0f} ({max(first - again, 0):.0f})")
+            points = rng.standard_normal((20_000_000 // (k * d), k, d), np.float32)
+            seconds = min(timed(lambda p=points: certified(p, eps=1e-9))[0] for _ in range(2))
+            cells.append(f"{seconds / points.size * 1e9:.1f}")
         print(f"| {d:,} | " + " | ".join(cells) + " |", flush=True)
 
 
