@@ -36,19 +36,20 @@ def solve_in_bulk(points, weights, **options):
         foci[i, : len(p)], foci[i, len(p) :], mass[i, : len(p)] = p, np.nan, w
     if options["eps"] is not None:
         options["eps"] = np.r_[options["eps"], np.ones(len(foci) - len(points))]
-    return fj.solve(foci, mass, nan_policy="omit", **options | {"backend": "jax"})
+    return fj.solve(foci, mass, nan_policy="omit", **{"backend": "jax"} | options)
 
 
-def run_batch(seed, tally):
+def run_batch(seed, tally, backend):
     rng = np.random.default_rng(seed)
     d = rng.choice(list(DIMENSIONS), p=list(DIMENSIONS.values()))
     points, weights = hard_instances(rng, BATCH, d, MOST_FOCI)
-    default = fj.solve(points, weights)
+    default = fj.solve(points, weights, backend=backend)
     with np.errstate(all="ignore"):
         eps = np.maximum(default.eps * 10.0 ** rng.uniform(-9, 8, BATCH), 5e-324)
     options = {
         "eps": eps if rng.random() < 0.7 else None,
         "max_rounds": int(rng.integers(1, 9)) if rng.random() < 0.5 else None,
+        "backend": backend,
     }
     with jax.enable_x64(bool(rng.integers(2))):
         solve = solve_in_bulk if d in (2, 3) and rng.random() < 0.25 else fj.solve
@@ -57,7 +58,7 @@ def run_batch(seed, tally):
             candidates = np.nan_to_num(
                 default.point + eps[:, None] * rng.standard_normal((BATCH, d))
             )
-        bounds = fj.certify(points, weights, candidate=candidates)
+        bounds = fj.certify(points, weights, candidate=candidates, backend=backend)
     for i, name in enumerate(list(KINDS) * (BATCH // len(KINDS))):
         # The oracle's own uncertainty counts against a bound, so a very sharp one needs more bits.
         for bits in (128, 1024):
@@ -78,10 +79,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=100_000)
     parser.add_argument("--seed", type=int, default=0, help="the first batch's seed")
+    parser.add_argument("--backend", choices=["jax", "native"], default="jax")
     arguments = parser.parse_args()
     tally, began = Counter(), time.perf_counter()
     for batch in range(-(-arguments.count // BATCH)):
-        run_batch(arguments.seed + batch, tally)
+        run_batch(arguments.seed + batch, tally, arguments.backend)
         if batch % 50 == 49:
             print(f"{tally['instances']:,} judged", file=sys.stderr, flush=True)
     print(f"JAX {jax.__version__}, {time.perf_counter() - began:.0f} s")
