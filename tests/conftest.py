@@ -31,5 +31,10 @@ def backend(request):
 @pytest.fixture
 def on_each_backend(backend, monkeypatch):
     """Runs a test twice, with each backend as the default of `fj.solve` and `fj.certify`."""
+
+    def call(function, *arguments, **options):
+        chosen = {} if "method" in options else {"backend": backend}
+        return function(*arguments, **chosen | options)
+
     for name in ("solve", "certify"):
-        monkeypatch.setattr(fj, name, partial(getattr(fj, name), backend=backend))
+        monkeypatch.setattr(fj, name, partial(call, getattr(fj, name)))

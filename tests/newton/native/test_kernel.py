@@ -41,7 +41,7 @@ def judged(d, most_foci):
     return points, weights, [truth(*instance) for instance in zip(points, weights, strict=True)]
 
 
-@pytest.mark.parametrize(("d", "most_foci"), [(2, 12), (3, 12), (5, 8), (2, 400), (14, 30)])
+@pytest.mark.parametrize(("d", "most_foci"), [(2, 12), (3, 12), (5, 5), (14, 8)])
 @pytest.mark.parametrize("limit", [1, 3, None])
 def test_claims_are_true_of_hard_instances(d, most_foci, limit):
     points, weights, answers = judged(d, most_foci)
@@ -49,6 +49,17 @@ def test_claims_are_true_of_hard_instances(d, most_foci, limit):
     assert limit or solution.certified.all()
     for i, answer in enumerate(answers):
         assert false_claims(points[i], weights[i], solution, i, answer) == []
+
+
+@pytest.mark.parametrize(("k", "d"), [(300, 2), (43, 15)])
+@pytest.mark.parametrize("kind", ["weighted", "far_outliers"])
+def test_claims_are_true_of_many_foci(kind, k, d):
+    points, weights = KINDS[kind](np.random.default_rng(1), k, d)
+    points = points.clip(-1e12, 1e12)
+    answer = truth(points, weights, hint=solve(points, weights).point)
+    for limit in (1, 3, None):
+        solution = solve(points, weights, max_rounds=limit)
+        assert false_claims(points, weights, solution, answer=answer) == []
 
 
 @pytest.mark.parametrize(
