@@ -1,18 +1,12 @@
-"""The figures of docs/subdivision.md: counted rounds and boxes, and throughput.
+"""The figures of docs/subdivision.md: counted rounds and boxes, and what is handed over.
 
-Run `python -m experiments.subdivision`, with `--counts` to leave out the timings.
+python -m experiments.subdivision
 """
-
-import argparse
-import resource
-import sys
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 
 import fermat_jax as fj
-from experiments.measure import table, timed
+from experiments.measure import table
 
 METHODS = ("sub", "esub", "pseq")
 
@@ -69,35 +63,24 @@ def counts() -> None:
     table("Mean boxes on 20 Gaussian clouds, k = 100, eps = 1e-9", header, rows)
 
 
-def throughput_row(method: str, n: int) -> list[str]:
-    """One row of the throughput table. In a fresh process, so that its peak memory is its own."""
-    points = disks(n)
-    runs = [timed(lambda: fj.solve(points, eps=1e-9, method=method)) for _ in range(2)]
-    seconds, (_, solution) = zip(*runs, strict=True)
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return [
-        method,
-        f"{solution.certified.sum():,}",
-        f"{(solution.route != fj.Route.METHOD).sum():,}",
-        *(f"{s:.2f} s" for s in seconds),
-        f"{n / seconds[1]:,.0f}",
-        f"{peak / 1e9:.2f} GB",
-    ]
-
-
-def throughput(n: int) -> None:
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        rows = [pool.submit(throughput_row, method, n).result() for method in (*METHODS, "auto")]
-    header = ["Method", "Certified", "Handed over", "First call", "Warm", "Per second", "Memory"]
-    table(f"{n:,} disks, k = 100, eps = 1e-9", header, rows)
+def thinness() -> None:
+    rng = np.random.default_rng(0)
+    clouds, angles = rng.normal(size=(20, 100, 2)), rng.uniform(0, np.pi, (20, 1))
+    widths, rows = (1e-2, 1e-3, 1e-4, 1e-5), []
+    for method in METHODS:
+        rows.append([method])
+        for width in widths:
+            turned = (clouds[..., 0] + 1j * width * clouds[..., 1]) * np.exp(1j * angles)
+            solution = fj.solve(np.stack([turned.real, turned.imag], -1), method=method)
+            rows[-1].append(str((solution.route != fj.Route.METHOD).sum()))
+    header = ["Method", *(f"{width:.0e}" for width in widths)]
+    table(
+        "Of 20 clouds of this thickness, k = 100, default eps: how many are handed over",
+        header,
+        rows,
+    )
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--counts", action="store_true", help="leave out the timings")
-    parser.add_argument("--instances", type=int, default=10_000, help="for the timings")
-    arguments = parser.parse_args()
-    if not arguments.counts:
-        throughput(arguments.instances)  # First: on Linux a child inherits its parent's peak.
     counts()
+    thinness()

@@ -9,20 +9,18 @@ import numpy as np
 
 Options = dict[str, bool | int | str]
 
-# Hoisting a slice of the foci out of a loop copies them.
-_HOISTING = "while-loop-invariant-code-motion"
-# Where the host has threads to keep the cores busy, they do it with fewer hand-overs.
-_PARALLEL_LOOPS = "cpu-parallel-task-assigner"
+_SKIPPED_PASSES = (
+    "while-loop-invariant-code-motion",  # Hoisting a slice of the foci out of a loop copies them.
+    "cpu-parallel-task-assigner",  # The host's threads keep the cores busy with fewer hand-overs.
+)
 
 
 @cache
-def compiler_options(platform: str, parallel: bool = False) -> Options:
+def compiler_options(platform: str) -> Options:
     """For kernels that the host calls. JAX refuses them inside another `jit`."""
     if platform != "cpu":
         return {}
-    options: Options = {
-        "xla_disable_hlo_passes": _HOISTING if parallel else f"{_HOISTING},{_PARALLEL_LOOPS}",
-    }
+    options: Options = {"xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES)}
     if jax.__version_info__ < (0, 11):
         # The older code generator compiles these kernels in half the time.
         options["xla_cpu_use_fusion_emitters"] = False

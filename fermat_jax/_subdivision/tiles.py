@@ -4,7 +4,7 @@ Everything that crosses between the host and a device goes through `place`, `upl
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import jax
@@ -18,6 +18,7 @@ from fermat_jax._arithmetic.interval import in_float64
 from fermat_jax._arithmetic.settings import compiler_options
 from fermat_jax._arithmetic.sums import BLOCK
 from fermat_jax._batching.capacity import capacity, pad
+from fermat_jax._batching.threads import cores, in_threads
 from fermat_jax._proof.boxes.loops import Result, first_rows
 from fermat_jax._proof.boxes.table import FOCI_AXIS, Columns, FociTable, TableLayout
 
@@ -26,6 +27,7 @@ Devices: TypeAlias = "jax.Device | Mesh"
 """One device, or a mesh along whose `FOCI_AXIS` the foci are spread."""
 
 _BUFFER = 2048  # Rows that `evaluate` sends at a time.
+_THREAD_PAIRS = 2**20  # Less work is not worth a thread.
 _SMALLEST_TABLE = 2**13  # Foci
 _BULK = 2**16  # From this many foci on, a table is worth kernels compiled for its own width.
 
@@ -36,10 +38,7 @@ class _Tiles(NamedTuple):
 
 
 # The terms of a CPU's tile stay in its cache. A GPU needs millions of pairs to be busy.
-_CPU, _ACCELERATOR = _Tiles(2**14, 2**15), _Tiles(2**23, 2**20)
-# XLA spreads a loop over the cores. That pays for long pieces, and otherwise the host's threads
-# do it better.
-_LONG_PIECE = 2**14
+_CPU, _ACCELERATOR = _Tiles(2**14, 2**12), _Tiles(2**23, 2**20)
 
 
 def layout_for(
@@ -109,7 +108,7 @@ def launch(kernel: Callable[..., Result], table: FociTable[Columns], *arguments:
 def compiled_for(
     kernel: Callable[..., Result], platform: str, layout: TableLayout
 ) -> Callable[..., Result]:
-    options = compiler_options(platform, parallel=layout.piece >= _LONG_PIECE)
+    options = compiler_options(platform)
     if layout.mesh is None:
         return jax.jit(kernel, compiler_options=options)
     # Each device reads its own foci, and all of them repeat the little else there is to do.
@@ -137,15 +136,24 @@ def evaluate(
     work of `group` boxes.
     """
 
-    def buffer(start: int, array: np.ndarray) -> np.ndarray:
-        return pad(array[start : start + _BUFFER], (_BUFFER,))
+    # The processes of a mesh must launch in the same order, so only a single device gets threads.
+    pairs = len(owner) * group * table.shape[1] if table.layout.mesh is None else 0
+    threads = min(cores(), pairs // _THREAD_PAIRS) if platform_of(devices_of(table)) == "cpu" else 1
+    step = min(_BUFFER, -(-max(len(owner), 1) // max(threads, 1)))
 
-    results = []
-    for start in range(0, max(len(owner), 1), _BUFFER):
-        count = np.int32(min(len(owner) - start, _BUFFER))
-        buffers = jax.tree.map(partial(buffer, start), (owner.astype(np.int32), arguments))
-        results.append(launch(on_rows(function, group), table, *upload((count, *buffers), table)))
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(owner)], *download(results))
+    @in_float64
+    def part(start: int) -> Result:
+        def buffer(array: np.ndarray) -> np.ndarray:
+            return pad(array[start : start + step], (_BUFFER,))
+
+        count = np.int32(min(len(owner) - start, step))
+        buffers = jax.tree.map(buffer, (owner.astype(np.int32), arguments))
+        results = launch(on_rows(function, group), table, *upload((count, *buffers), table))
+        return jax.tree.map(lambda array: array[:count], download(results))
+
+    starts = range(0, max(len(owner), 1), step)
+    parts = in_threads(part, starts) if threads > 1 else map(part, starts)
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)
 
 
 @cache
