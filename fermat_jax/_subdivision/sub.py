@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fermat_jax._arithmetic.axes import Flags, Indices, Rows
-from fermat_jax._arithmetic.interval import Interval, ends
+from fermat_jax._arithmetic.axes import Flags, Indices, Places, Rows
+from fermat_jax._arithmetic.interval import Interval, ends, in_float64
+from fermat_jax._batching.threads import cores, in_threads
 from fermat_jax._outcome.status import Status
+from fermat_jax._proof.boxes.families import BoxFlags
 from fermat_jax._proof.boxes.predicates import doubled, newton_includes
-from fermat_jax._proof.boxes.rounds import sift
+from fermat_jax._proof.boxes.rounds import share_of_exclusions, sift
 from fermat_jax._proof.boxes.soft_functions import BlurredFoci, pull
 from fermat_jax._subdivision import tiles
 from fermat_jax._subdivision.batch import Batch, radii
@@ -24,6 +26,7 @@ from fermat_jax._subdivision.history import Fate
 from fermat_jax._subdivision.orientation import unflattened, valley_axes, widened
 
 _CROWD = 2**19  # The most boxes that a round of several instances together may have.
+_LONG_ROW = 2**17  # Foci of one instance, from which a round is worth several threads.
 _DEEPEST = 1000  # Rounds; float64 has nothing left to offer by then.
 _VALLEY = 2**7  # Times 4^d: with more boxes in a round, the frame is called into question.
 _DEFAULT_STEP = 2.0**-16  # The default eps is taken anew whenever the hull has shrunk so much.
@@ -104,7 +107,8 @@ class Subdivision:
         batch, n = self.batch, len(self.batch)
         first = frontier.first_families(n)
         sent = tiles.upload(batch.padded((first, self._middle), -1), batch.table)
-        sifted = tiles.launch(sift, batch.table, frontier.families, *sent, self._newton)
+        shares = self._shares(frontier, *sent)
+        sifted = tiles.launch(sift, batch.table, frontier.families, *sent, self._newton, shares)
         hulls, findings = batch.download((sifted.hull, sifted.findings))
         survives = np.asarray(frontier.select(sifted.kept))
         kept = frontier[survives]
@@ -122,6 +126,25 @@ class Subdivision:
             batch.recorder.leaves(round, frontier.leaves, fate)
         batch.close_round(searched, np.bincount(frontier.owner, minlength=n))
         return self._planned(kept, counts, hulls, restart)
+
+    def _shares(
+        self, frontier: Frontier[BlurredFoci], first: Indices, near: Places
+    ) -> tuple[BoxFlags, ...]:
+        """A CPU runs a launch on one core. So a large instance has its boxes tested in threads."""
+        table = self.batch.table
+        alone = len(self.batch) == 1 and table.layout.mesh is None
+        on_cpu = tiles.platform_of(tiles.devices_of(table)) == "cpu"
+        if not (alone and on_cpu and table.shape[1] >= _LONG_ROW and cores() > 1):
+            return ()
+        count = frontier.numbers[-1] // frontier.families.fan + 1
+        cuts = np.arange(cores() + 1, dtype=np.int32) * np.int32(count) // cores()
+
+        @in_float64
+        def share(span: np.ndarray) -> BoxFlags:
+            sent = frontier.families, first, near, tiles.upload(span, table)
+            return tiles.launch(share_of_exclusions, table, *sent).block_until_ready()
+
+        return tuple(in_threads(share, list(np.stack([cuts[:-1], cuts[1:]], 1))))
 
     def _renew_defaults(self, searched: Flags, hulls: Interval) -> None:
         """The default eps costs a pass over the foci on the host, so it is seldom taken."""

@@ -14,7 +14,7 @@ from fermat_jax._arithmetic.settings import kernel_settings
 from fermat_jax._outcome.tolerance import default_eps
 from fermat_jax._proof.boxes.loops import chosen_rows, least_in_runs
 from fermat_jax._proof.boxes.table import FociTable, TableLayout
-from fermat_jax._subdivision import driver, frontier, tiles
+from fermat_jax._subdivision import driver, frontier, sub, tiles
 from fermat_jax._subdivision.frontier import Frontier
 from fermat_jax.soft import Interval
 from tests.judge import false_claims
@@ -158,3 +158,13 @@ def test_axes_that_an_outlier_chose_give_way_to_those_of_the_valley(method, monk
     monkeypatch.setattr(driver, "_TURNS", 0)
     stuck = fj.solve(points, weights, eps=1e-4, method=method, max_boxes=1000)
     assert stuck.status == fj.Status.FRONTIER_FULL
+
+
+def test_boxes_tested_in_threads_meet_the_same_fates(monkeypatch):
+    points = disks(1, 30)[0]
+    alone = fj.solve(points, method="sub", history=True)
+    monkeypatch.setattr(sub, "_LONG_ROW", 1)
+    monkeypatch.setattr(sub, "cores", lambda: 3)
+    shared = fj.solve(points, method="sub", history=True)
+    assert np.array_equal(shared.history.fate, alone.history.fate)
+    assert shared.error == alone.error

@@ -61,19 +61,14 @@ def sift(
     first: Each,
     near: Annotated[Array, "n d"],
     newton: Array,
+    shares: tuple[BoxFlags, ...] = (),
 ) -> Sifted:
     """A round of SUB, or with `newton` of E-SUB.
 
-    `first` is each instance's first family, or −1, and `near` a point among its boxes.
+    `first` is each instance's first family, or −1, and `near` a point among its boxes. If
+    `shares` of the exclusions were worked out apart, no other box is excluded.
     """
     tile = table.layout.boxes_per_tile()
-
-    def choose(row: Array) -> tuple[Array, Interval]:
-        index = dominant(table.row(row), near[row])
-        return index, table.row(row).at(index).box
-
-    def excluded(row: Array, box: Interval) -> Array:
-        return gradient_excludes_beside(Pivot(table.row(row), focus[row]), box)
 
     def included(number: Array) -> tuple[Array, Interval]:
         foci = table.row(jnp.asarray(families.owner)[number // families.fan])
@@ -86,9 +81,10 @@ def sift(
         is_answer, is_not = focus_test(pivot)
         return few & is_answer, few & ~is_answer & ~is_not
 
-    focus, place = chosen_rows(choose, first >= 0, tile)
+    focus, place = _pivots(table, first, near)
     boxes = families.children()
-    kept = families.live & ~families.map(excluded, tile)
+    excluded = reduce(operator.or_, shares or [_excluded(table, families, focus)])
+    kept = families.live & ~excluded
     hull = families.hulls(boxes, kept, first)
     tested = chosen_rows(test, ~hull.misses(place).any(1), max(1, tile // 8))
 
@@ -100,6 +96,40 @@ def sift(
     )
     image = families.overlaps(images, passed, first)
     return Sifted(kept, passed, hull, Findings(image, focus, *tested))
+
+
+def share_of_exclusions(
+    table: FociTable[BlurredFoci],
+    families: Families,
+    first: Each,
+    near: Annotated[Array, "n d"],
+    span: Annotated[Array, "2"],
+) -> BoxFlags:
+    """□C∇ on the families from `span[0]` up to `span[1]`, and False on the others."""
+    mine = jax.tree.map(lambda array: jnp.roll(array, -span[0], axis=0), families)
+    within = jnp.arange(len(mine.owner)) < span[1] - span[0]
+    mine = mine._replace(owner=jnp.where(within, mine.owner, -1))
+    excluded = mine.live & _excluded(table, mine, _pivots(table, first, near)[0])
+    return jnp.roll(excluded, span[0], axis=0)
+
+
+def _pivots(
+    table: FociTable[BlurredFoci], first: Each, near: Annotated[Array, "n d"]
+) -> tuple[Each, Interval]:
+    """The dominant focus of each instance that has boxes, and a box round it."""
+
+    def choose(row: Array) -> tuple[Array, Interval]:
+        index = dominant(table.row(row), near[row])
+        return index, table.row(row).at(index).box
+
+    return chosen_rows(choose, first >= 0, table.layout.boxes_per_tile())
+
+
+def _excluded(table: FociTable[BlurredFoci], families: Families, focus: Each) -> BoxFlags:
+    def test(row: Array, box: Interval) -> Array:
+        return gradient_excludes_beside(Pivot(table.row(row), focus[row]), box)
+
+    return families.map(test, table.layout.boxes_per_tile())
 
 
 def _count_within(foci: Foci, box: Interval) -> Array:
