@@ -49,7 +49,7 @@ def layout_for(
     share = -(-k // devices)
     width = capacity(share, 32, 4 if share <= 2 * BLOCK else 2)
     if n * k >= _BULK:
-        step = 4 if share <= BLOCK else max(BLOCK, width // 16)
+        step = 4 if share <= BLOCK else max(BLOCK, min(width // 16, tiles.piece))
         width = -(-share // step) * step
     piece = width if width <= tiles.piece else min(tiles.piece, width & -width)
     rows = capacity(n, capacity(_SMALLEST_TABLE // width), 4)
