@@ -107,7 +107,7 @@ def test_a_gradient_in_many_dimensions_holds_on_any_device():
     assert_holds(narrowest(gradient_at, points, weights, x, x), true)
 
 
-@pytest.mark.parametrize(("weight", "apart"), [(1e-300, 1e-9), (2.0**399, 1e-160), (1, 0)])
+@pytest.mark.parametrize(("weight", "apart"), [(2.0**-1000, 2.0**399), (2.0**399, 1e-160), (1, 0)])
 @pytest.mark.parametrize("name", ["value", "gradient", "gradient at"])
 def test_what_is_flushed_is_allowed_for(weight, apart, name):
     """A weight that was raised to the lightest, and a distance whose square is lost."""
@@ -244,6 +244,13 @@ def test_a_restored_point_is_within_its_error_of_all_that_the_box_and_the_drift_
         for corner in (lo, hi):
             corner = corner * real(2.0) ** exponent
             assert error >= length(origin + corner - point) + drift * length(corner)
+
+
+def test_a_subnormal_error_is_scaled_back_upward():
+    frame = frame_of(2, -1076)._replace(origin=np.ones((1, 2)))
+    point, error = frame.restore(Interval(np.zeros((1, 2)), np.full((1, 2), 3.9)))
+    assert (point == 1).all()
+    assert error / 5e-324 >= np.hypot(3.9, 3.9) / 4
 
 
 def test_a_location_keeps_light_foci_and_their_blur_and_rounds_its_value_outward():

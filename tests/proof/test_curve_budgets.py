@@ -40,9 +40,9 @@ def enclosed(frame, at_centre, x, sums, depth):
     return rise.enclose(SimpleNamespace(depth=depth), x, sums[None], *given)
 
 
-@pytest.mark.parametrize(("k", "away"), [(1, 0.9), (99, 0.9), (1, 0)])
+@pytest.mark.parametrize(("k", "away"), [(1, 0.9), (99, 0.9), (1, 1e-170)])
 def test_probes_hold_on_any_device(k, away):
-    """The foci lie along an axis, so that errors add up. The last case is on a focus."""
+    """The foci lie along an axis, so that errors add up. The last case is all but on a focus."""
     points, weights = np.full((k, 2), [-away, 0]), np.r_[0.9, np.full(k - 1, 1e-9)]
     frame, x = frame_of(points, weights), np.array([[away / 7, 0]])
 
@@ -54,7 +54,9 @@ def test_probes_hold_on_any_device(k, away):
         probes = enclosed(frame, 0.0, x, end, k - 1)
         total = real(weights).sum()
         assert real(probes.lower[0]) <= total * real(x[0, 0]) <= real(probes.upper[0])
-        assert length(real(probes.gradient[0]) - [total * bool(away), 0]) <= real(probes.drift[0])
+        assert length(real(probes.gradient[0]) - [total * (away > SMOOTHING), 0]) <= real(
+            probes.drift[0]
+        )
     assert np.isfinite(1 / rise.level_foci(frame).base).all()
 
 
@@ -91,8 +93,10 @@ def test_probes_in_balls_hold_and_allow_for_what_scaling_lost():
     assert lost.drift[0] >= 2.0**-1074
 
 
-def test_the_level_at_the_centre_leaves_room_for_its_count_in_pair_units():
+@pytest.mark.parametrize("tile", [4, 256])
+def test_the_level_at_the_centre_leaves_room_for_its_count_in_pair_units(tile, monkeypatch):
     """Nothing is rounded here. One focus is at the centre, and 256 are added in eight steps."""
+    monkeypatch.setattr("fermat_jax._proof.curves.centre._TILE", tile)
     frame = frame_of(np.r_[np.zeros((1, 2)), np.full((255, 2), [0.5, 0])], np.ones(256))
     ((low, high),) = centre_levels(frame, [127.5]) / (127.5 * 16 * U * U)
     assert 7 + 8 <= min(-low, high) <= max(-low, high) < 20

@@ -114,6 +114,14 @@ def test_the_least_eigenvalue_of_a_matrix_allows_for_its_blur():
     assert 1.49 < least <= 1.5
 
 
+def test_the_radius_in_a_valley_allows_for_the_blur_of_its_matrix(monkeypatch):
+    """With the step s = (1, 0), the matrix 1.1·I leaves ‖pull − Hs‖ = 0.1 and sᵀHs = 1.1."""
+    monkeypatch.setattr(Polar, "_matrix", lambda *_: polar._Matrix(*np.c_[[1, 0, 1, 0.1]]))
+    ones = np.ones((1, 2))
+    (t,) = with_terms(Polar._anisotropic, ones, ones, 0 * ones, np.eye(1, 2), np.zeros(1))
+    assert 0 <= 0.9 / 4 * t * t - 0.1 * t - 1.1 < 0.3
+
+
 def test_a_sums_depth_counts_a_block_and_the_blocks():
     assert Runs(np.array([3, 1000])).depth.tolist() == [3 + 1, 256 + 4]
 
@@ -159,10 +167,10 @@ def test_a_place_is_sighted_from_itself_in_some_direction():
     assert np.hypot(sighting.east, sighting.north) == 1
 
 
-@pytest.mark.parametrize("size", [0.3, 1e-17])
+@pytest.mark.parametrize("size", [0.9, 0])
 def test_a_cells_radius_holds_its_corners_on_any_device(size):
-    lo = (some(20, 2) - 1.5) * (1e-9 if size > 0.1 else 1)
-    lo, hi = lo - size, lo + size + (size < 0.1) * 2.0**-53
+    middle = some(20, 2) / (1e9 if size else 2)
+    lo, hi = middle - size, np.nextafter(middle + size, 2)
 
     def radius(lo, hi):
         return cells.frame_and_radius(np.zeros(20, int), lo, hi)[1]

@@ -9,7 +9,7 @@ import pytest
 
 from fermat_jax._proof.point import certificate
 from fermat_jax._proof.traced import direct, gram_certificate, scaling
-from fermat_jax._proof.traced.gram import Combination, Gram, TiledLeaves
+from fermat_jax._proof.traced.gram import Combination, Gram, TiledLeaves, Written
 from fermat_jax._proof.traced.layout import Types
 from fermat_jax._proof.traced.validity import Weighing, unless_rounded
 from tests.allowances import LOWER, UPPER, assert_covered_on_any_device
@@ -110,21 +110,20 @@ def test_the_radius_from_a_gram_matrix_within_its_budget(k, depth, result):
     )
 
 
-def test_the_anchor_is_claimed_only_once_its_weight_is_past_the_pull_on_any_device():
-    """With 40 foci at the anchor, and two others that pull it with √2 in all."""
-    held = 2**0.5 * (1 + np.r_[np.arange(-120, 0, 20) * U, 1e-12])
-    weights = np.c_[
-        np.ones((len(held), 2)), held - 39 * 2.0**-30, np.full((len(held), 39), 2.0**-30)
-    ]
-    products, m = np.diag(np.r_[1.0, 1, np.zeros(40)]), np.r_[1.0, 1, np.zeros(40)]
+def test_the_anchor_is_claimed_only_once_its_weight_is_past_the_pull_by_every_count():
+    """Two foci at a right angle pull it with √2, and 78 of no weight only raise the counts."""
+    k, m = 81, np.r_[1.0, 1, np.zeros(79)]
+    count = 1 + 2 * k + 8
+    # ‖p‖² errs by that count of S² = 4, each rᵢ² by that of 1, and w₀ by k units.
+    needed = 2**0.5 * count + count + 2**0.5 * k
+    weights = np.tile(m, (2, 1))
+    weights[:, 2] = 2**0.5 + np.array([1, 2]) * needed * U
 
     def radius(weights):
-        gram = Gram(2, products, Weighing(weights, True, True, True), True)
+        gram = Gram(2, np.diag(m), Weighing(weights, True, True, True), True)
         return gram_certificate.distance_to_minimiser(gram, Combination(m, 0.0), 1)[0]
 
-    with only_the_promise(*MODULES):
-        claimed = on_any_device(jax.vmap(radius), weights).least == 0
-    assert np.flatnonzero(claimed).tolist() == [len(held) - 1]
+    assert (without_rounding(jax.vmap(radius), weights) == 0).tolist() == [False, True]
 
 
 def test_a_proposal_out_of_range_is_not_judged():
@@ -180,6 +179,29 @@ def test_a_bound_is_scaled_and_narrowed_upward():
         narrow = jax.jit(lambda x: scaling.scaled_up(x, -20, np.float32))(bounds)
     for bound, found in zip(bounds, np.asarray(narrow), strict=True):
         assert Fraction(bound) / 2**20 <= rational(found) <= bound / 2**20 * (1 + 1e-6) + 2e-38
+
+
+def test_either_bound_is_rounded_up_to_float32(monkeypatch):
+    """The nearest float32 to 1.3 is below it."""
+    types, zero = FLOAT64._replace(error=np.dtype(np.float32)), np.zeros(2)
+    for module in (direct, gram_certificate):
+        monkeypatch.setattr(module, "provable", lambda _: True)
+    monkeypatch.setattr(direct, "in_callers_types", lambda point, *_: [point])
+    monkeypatch.setattr(gram_certificate, "distance_to_minimiser", lambda *_: (1.3, 0.0))
+    monkeypatch.setattr(gram_certificate, "_is_tie", lambda *_: False)
+
+    def errors(x):
+        foci, tie = direct.ScaledFoci(None, None, 0, True), direct.ProvenTie(False, x)
+        claims = x[0] + np.r_[1.3, np.zeros(6)]
+        tiled = SimpleNamespace(types=types, depth=1, k=2, write=lambda *_: Written((), x[0], x))
+        gram = Gram(0, np.eye(2), Weighing(x, True, True, True), True)
+        return (
+            direct.conclude((zero[None],), types, foci, x, claims, tie)[1],
+            gram_certificate.conclude(tiled, gram, Combination(x, x[0]), x[0]).error,
+        )
+
+    with jax.enable_x64(True):
+        assert all(1.3 < float(error) < 1.300001 for error in jax.jit(errors)(zero))
 
 
 def test_nothing_is_claimed_of_an_integer_that_float64_may_have_rounded():
