@@ -132,7 +132,7 @@ def main():
     for switch in switches:
         switch.install()
     campaign = Campaign(switches, sites, options.verbose)
-    flags = ["-s", "--tb=line", "-p", "no:cacheprovider", "-p", "no:xdist", "-qq"]
+    flags = ["-s", "--assert=plain", "--tb=line", "-p", "no:cacheprovider", "-p", "no:xdist", "-qq"]
     tests = options.tests or marked_files()
     if with_depths:
         tests.append(str(_ADVERSARIAL_SUMS))
