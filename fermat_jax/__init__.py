@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from fermat_jax._outcome.status import Route as Route
     from fermat_jax._outcome.status import Status as Status
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "solve": "_api.solve",

@@ -1,0 +1,44 @@
+"""Sphinx's settings for the manual, which `make docs` builds into build/site."""
+
+import re
+
+from docutils import nodes
+from docutils.utils.math import latex2mathml
+
+from fermat_jax import __version__
+
+project = "fermat_jax"
+release = __version__
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click"]
+myst_enable_extensions = ["dollarmath"]
+myst_dmath_allow_digits = False  # "$410,000" is money.
+myst_heading_anchors = 3
+smartquotes = False  # They would turn the two hyphens of an option into a dash.
+
+default_role = "literal"  # Docstrings put code in single backticks.
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+autodoc_class_signature = "separated"
+autodoc_default_options = {"exclude-members": "__init__, __new__"}
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = f"fermat_jax {release}"
+html_show_copyright = False
+html_show_sourcelink = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
+html_math_renderer = "mathml"
+
+
+def _write_mathml(writer, node):
+    """Browsers set MathML themselves, so the site needs no script and works offline."""
+    block = isinstance(node, nodes.math_block)
+    formula = latex2mathml.tex2mathml(re.sub(r"\s+", " ", node.astext()), as_block=block)
+    writer.body.append(f'<div class="formula">{formula}</div>' if block else formula)
+    raise nodes.SkipNode
+
+
+def setup(app):
+    app.add_html_math_renderer("mathml", (_write_mathml, None), (_write_mathml, None))
