@@ -50,7 +50,7 @@ class Verdict:
     ) -> None:
         """The verdict takes the arrays for its own."""
         for array in (point, error, value, focus, unique, tied, ends):
-            array.setflags(False)  # Not writeable.
+            array.setflags(write=False)
         vars(self).update(
             point=point, error=error, value=value, focus=focus, unique=unique, tied=tied, ends=ends
         )
