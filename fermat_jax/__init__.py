@@ -1,6 +1,7 @@
-"""Fermat points (geometric medians) with proven error bounds, for whole batches, on JAX.
+"""Geometric medians (Fermat points) with proven error bounds, for whole batches, on JAX.
 
-Names load on first use, so that the command line starts without importing JAX.
+Start with `solve`. The modules `geo`, `xarray`, `plot`, `soft`, `sweep` and `datasets` are imported
+by name. Neither importing nor calling the library changes a global JAX setting.
 """
 
 from importlib import import_module
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 
+# Names load on first use, so that the command line starts without importing JAX.
 _HOMES = {
     "solve": "_api.solve",
     "certify": "_api.certify",

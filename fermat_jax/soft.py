@@ -1,20 +1,26 @@
-"""Soft functions and predicates of φ(x) = Σ wᵢ‖x − aᵢ‖, for building subdivision algorithms.
+"""Interval enclosures and tests of φ(x) = Σ wᵢ‖x − aᵢ‖, for building your own box methods.
 
-Every enclosure contains the exact values over the whole box, rounding included. A predicate that
-is True is a proof, and one that is False proves nothing.
+An enclosure, or *soft function* □f, contains the exact values of f over a whole box, rounding
+included. A test that is True is a proof, and one that is False proves nothing.
 
-`box` is an `Interval` of shape (..., d), `points` is (k, d), and `weights` is (k,) or None.
-Concrete arguments give NumPy float64 results, whether or not `jax_enable_x64` is on. Under `jit`
-and `vmap` it must be on, and a traced argument that is not float64 raises `ValueError`.
+In every function `box` is an `Interval` of shape `(..., d)`, `points` is `(k, d)`, and `weights` is
+`(k,)` or None. Concrete arguments give NumPy float64 results, whether or not `jax_enable_x64` is
+on. Under `jit` and `vmap` it must be on, and a traced argument that is not float64 raises
+`ValueError`.
 
 Coordinates must be at most 2⁴⁰⁰ in size, and weights zero or between 2⁻¹⁰⁰⁰ and 2⁴⁰⁰. Anything
 else raises `ValueError` or, if it is traced, gives the whole line and False. So does a traced call
-that is compiled for a device on which proofs do not hold.
+on a device that fails `fermat check`; a concrete one then runs on the host's CPU.
 
->>> foci = [[0, 0], [4, 0], [0, 4]]
->>> boxes = Interval([[2, 2], [0.84, 0.84]], [[3, 3], [0.85, 0.85]])
->>> excludes(boxes, foci).tolist(), includes(boxes, foci).tolist()
-([True, False], [False, True])
+One of the points that is within 2⁻⁴⁰⁰ of a box counts as inside it, and every sum is widened by at
+least 2⁻⁴⁹⁰. So scale tiny coordinates or weights by a power of two first.
+
+Examples:
+    >>> from fermat_jax import soft
+    >>> points = [[0, 0], [4, 0], [0, 4]]
+    >>> boxes = soft.Interval([[2, 2], [0.84, 0.84]], [[3, 3], [0.85, 0.85]])
+    >>> soft.excludes(boxes, points).tolist(), soft.includes(boxes, points).tolist()
+    ([True, False], [False, True])
 """
 
 from collections.abc import Callable
@@ -47,41 +53,41 @@ __all__ = [
 
 
 def value(box: Interval, points: Given, weights: Given = None) -> Interval:
-    """□φ, of shape (...): φ at the box's middle, ± its radius times its own Lipschitz constant."""
+    """□φ, `(...)`: φ at the box's middle, ± its radius times its own Lipschitz constant."""
     return _apply(soft_functions.value, box, points, weights)
 
 
 def gradient(box: Interval, points: Given, weights: Given = None) -> Interval:
-    """□∇φ, of shape (..., d). Where the box holds a focus, it encloses every subgradient."""
+    """□∇φ, `(..., d)`. If the box holds one of the points, it encloses every subgradient."""
     return _apply(guarded.gradient, box, points, weights)
 
 
 def gradient_norm(box: Interval, points: Given, weights: Given = None) -> Interval:
-    """□‖∇φ‖, of shape (...). Where the box holds a focus, it encloses every subgradient's norm."""
+    """□‖∇φ‖, `(...)`. If the box holds one of the points, it encloses every subgradient's norm."""
     return _apply(guarded.gradient_norm, box, points, weights)
 
 
 def hessian(box: Interval, points: Given, weights: Given = None) -> Interval:
-    """□∇²φ, of shape (..., d, d). It is unbounded where the box holds a focus."""
+    """□∇²φ, `(..., d, d)`. It is unbounded if the box holds one of the points."""
     return _apply(soft_functions.hessian, box, points, weights)
 
 
 def newton(box: Interval, points: Given, weights: Given = None) -> Interval:
-    """□N, of shape (..., d): Moore and Nickel's operator if d = 2, and otherwise Krawczyk's.
+    """□N, `(..., d)`: Moore and Nickel's operator if d = 2, and otherwise Krawczyk's.
 
     It holds every minimiser that is in the box. If `box.contains` it on every axis, it holds the
-    only minimiser. It is unbounded where the box holds a focus.
+    only minimiser. It is unbounded if the box holds one of the points.
     """
     return _apply(newton_operator.newton, box, points, weights)
 
 
 def excludes(box: Interval, points: Given, weights: Given = None) -> Values:
-    """□C∇, of shape (...): True proves that the box holds no minimiser."""
+    """□C∇, `(...)`: True proves that the box holds no minimiser."""
     return _apply(predicates.gradient_excludes, box, points, weights)
 
 
 def includes(box: Interval, points: Given, weights: Given = None) -> Values:
-    """□CN, of shape (...): True proves that the box, doubled about its middle, holds the answer.
+    """□CN, `(...)`: True proves that the box, doubled about its middle, holds the only minimiser.
 
     The doubled box is [lo − h, hi + h] with h = hi/2 − lo/2, as float64 computes it.
     """
@@ -90,7 +96,7 @@ def includes(box: Interval, points: Given, weights: Given = None) -> Values:
 
 @in_float64
 def within(boxes: Interval, eps: Given) -> Values:
-    """Cε: True proves that all of the boxes (m, d) lie within `eps` of `boxes.hull().mid`."""
+    """Cε: True proves that all of the boxes `(m, d)` lie within `eps` of `boxes.hull().mid`."""
     if not isinstance(boxes, Interval) or len(boxes.shape) != 2 or 0 in boxes.shape:
         raise ValueError("boxes must be an Interval of shape (m, d), with at least one box.")
     return guarded.small_enough(boxes, exact_float64(eps, "eps"))

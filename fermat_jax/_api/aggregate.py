@@ -37,19 +37,37 @@ class MedianState(NamedTuple):
 def median_aggregate(
     *, max_rounds: int = MAX_ROUNDS, stacked: bool = True, exclude: Exclusion = None
 ) -> "optax.GradientTransformationExtraArgs":
-    """Replace gradients that have a leading axis of workers by their geometric median.
+    """An optax transformation that replaces the workers' gradients by their geometric median.
 
-    Put it first in a chain: `optax.chain(fj.median_aggregate(), optax.adam(1e-3))`. Workers that
-    hold less than half of the weight cannot move the median far, whatever they send. One that
-    sends a NaN or an infinity is dropped, and if none is left the update is zero.
+    Workers that hold less than half of the weight cannot move the median far, whatever they send.
+    One that sends a NaN or an infinity is dropped, and if none is left the update is zero.
 
-    `update` takes `worker_weights=`, one for each worker, such as the sizes of their batches. A
-    worker whose weight is negative or not finite is dropped too.
+    It removes the gradients' leading axis of workers, so it goes first in a chain, outside any
+    `MultiSteps` or `apply_if_finite`. It needs the `optax` extra.
 
     Args:
         max_rounds: The most rounds of search in one step.
         stacked: False if `update` is given a list with one pytree of gradients for each worker.
         exclude: The leaves to keep out of the distance, as for `geometric_median`.
+
+    Returns:
+        The transformation. Its `update` also takes `worker_weights=`, one for each worker, and
+        drops a worker whose weight is negative or not finite. The gradient of a frozen parameter
+        may be None.
+
+        Its state tells of the last step: a true median of the workers that were kept lies within
+        `error` of the update, and `dropped` counts the others.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> import optax
+        >>> import fermat_jax as fj
+        >>> optimiser = optax.chain(fj.median_aggregate(), optax.sgd(1.0))
+        >>> state = optimiser.init(jnp.zeros(2))
+        >>> gradients = jnp.array([[1.0, 1.0], [2.0, 2.0], [9.0, 9.0], [jnp.nan, 0.0]])
+        >>> updates, state = optimiser.update(gradients, state)
+        >>> updates.tolist(), int(state[0].dropped)
+        ([-2.0, -2.0], 1)
     """
     optax = require("optax", "optax", "median_aggregate")
     limit = round_limit(max_rounds)

@@ -32,16 +32,31 @@ def certify(
     nan_policy: str = "raise",
     backend: str = "auto",
 ) -> Any:
-    """A proven upper bound of the distance from each `candidate` (..., d) to a true minimiser.
+    """Prove how far anyone's answer is from a true geometric median.
 
-    The bound is within twice the true distance to the nearest minimiser whenever that exceeds
-    both 1e-12 of the spread and four times float64's resolution at the answer. It is infinite
-    for an instance that `nan_policy="omit"` leaves empty. The other arguments are `solve`'s.
+    Args:
+        points: As for `solve`.
+        weights: As for `solve`.
+        candidate: The answer to be judged, `(..., d)`: one for all instances, or one for each.
+        groups: As for `solve`.
+        nan_policy: As for `solve`. With `"omit"`, an empty instance or a NaN candidate gets `inf`.
+        backend: As for `solve`.
 
-    >>> import fermat_jax as fj
-    >>> foci = [[10, 10], [10, 40], [40, 10], [190, 190]]
-    >>> print(fj.certify(foci, candidate=[25.01778, 25.01778]).round(5))
-    0.02514
+    Returns:
+        An upper bound of the distance from each candidate to the nearest minimiser, in the batch's
+        shape. It is within twice the true distance whenever that exceeds both 1e-12 of the spread
+        and four times float64's resolution at the answer.
+
+    Raises:
+        ValueError: For invalid input, naming the instance and the row.
+
+    Examples:
+        The true answer here is (25, 25).
+
+        >>> import fermat_jax as fj
+        >>> points = [[10, 10], [10, 40], [40, 10], [190, 190]]
+        >>> print(fj.certify(points, candidate=[25.01778, 25.01778]).round(5))
+        0.02514
     """
     omit = one_of("nan_policy", nan_policy, NAN_POLICIES) == "omit"
     native = one_of("backend", backend, BACKENDS) == "native"

@@ -12,12 +12,23 @@ if TYPE_CHECKING:
 
 
 def check(device: "Device | None" = None) -> list[Finding]:
-    """Test the arithmetic of a JAX device; by default, all that any proof assumes.
-
-    That is JAX's default device, the compiled kernel, and for the globe NumPy's trigonometry and
-    GeographicLib.
+    """Test the arithmetic that the proofs assume, as the command `fermat check` does.
 
     Results are compared with exact rational arithmetic. A test can refute an assumption; passing
-    is evidence for it, and no proof. The finding "compiled kernel" says whether there is one.
+    is evidence for it, and no proof.
+
+    Args:
+        device: The one JAX device to test. By default, all that any proof assumes is tested: JAX's
+            default device, the compiled kernel, and for the globe NumPy's trigonometry and
+            GeographicLib.
+
+    Returns:
+        A list of findings, each with a `name`, whether it `holds`, and a `detail` in words. The one
+        named "compiled kernel" says whether there is one.
+
+    Examples:
+        >>> import fermat_jax as fj
+        >>> [finding.name for finding in fj.check() if not finding.holds]
+        []
     """
     return devices.check(device) + (check_kernel() + globe_findings() if device is None else [])

@@ -14,29 +14,39 @@ from fermat_jax._subdivision.history import History
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ellipse(Displayed):
-    """A k-ellipse φ = `radius`, held between two convex polygons.
+    """The result of `ellipse`: the curve φ = `radius`, held between two polygons.
 
-    The polygons are read-only (n, 2) arrays of float64 vertices, counter-clockwise, with the first
-    vertex not repeated. Every claim below is proven for those very numbers.
+    Both polygons are strictly convex, and run counter-clockwise without repeating the first vertex.
+    The arrays are read-only, and every claim is proven for those very float64 numbers.
+
+    `shapely.geometry.shape(curve)` and `geopandas.GeoSeries(curves)` take the inner polygon,
+    through `__geo_interface__`. For the outer one, write `shapely.Polygon(curve.outer)`.
+
+    As a data frame it is one row: `radius`, `excess`, `error`, `certified`, `area_lower`,
+    `area_upper` and `eps`.
+
+    Attributes:
+        inner: `(n, 2)`. φ ≤ `radius` throughout this polygon.
+        outer: `(m, 2)`. Every spot with φ ≤ `radius` lies in this polygon.
+        error: A bound of the Hausdorff distance from either polygon's outline to the curve.
+        certified: Whether `error <= eps`. The other fields are true either way.
+        area: `(2,)`. A lower and an upper bound of the area that the curve encloses.
+        radius: The weighted sum of distances along the curve.
+        eps: The tolerance that was asked for, or the default that was used.
+        excess: The excess over the Fermat radius, or None if `radius` was given.
+        history: With `history=True`, a `soft.History`. The curves of one instance share it.
+        group: The instance's label, or None without `groups`.
     """
 
     inner: np.ndarray
-    """φ ≤ radius everywhere in this polygon."""
     outer: np.ndarray
-    """Every point with φ ≤ radius is in this polygon."""
     error: float
-    """Bounds the Hausdorff distance from either polygon's outline to the curve."""
     area: np.ndarray
-    """A lower and an upper bound of the area that the curve encloses."""
     radius: float
     eps: float
-    """The error asked for, or the default that was used."""
     excess: float | None = None
-    """The excess over the Fermat radius, if the radius was stated that way."""
     history: History | None = None
-    """The subdivision, if it was asked for. The curves of one instance share it."""
     group: Hashable = None
-    """The instance's label, if `groups` was given."""
 
     def __post_init__(self) -> None:
         for array in (self.inner, self.outer, self.area):
@@ -44,7 +54,6 @@ class Ellipse(Displayed):
 
     @property
     def certified(self) -> bool:
-        """Whether error ≤ eps. If not, float64 cannot resolve eps; all the bounds still hold."""
         return bool(within(self.error, self.eps))
 
     @property

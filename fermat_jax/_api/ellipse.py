@@ -74,31 +74,44 @@ def ellipse(
     history: bool = False,
     groups: Given = None,
 ) -> "Ellipses | list[Ellipse]":
-    """The curve Σ wᵢ‖x − aᵢ‖ = r, between a polygon proven inside it and one proven round it.
+    """Outline every spot whose weighted sum of distances φ(x) = Σ wᵢ‖x − aᵢ‖ is at most r.
+
+    The outline is a *k-ellipse*, and the points aᵢ are its *foci*. It is returned as an inner
+    polygon, proven to lie inside it, and an outer one, proven to contain it. The least value of φ
+    is called the *Fermat radius*.
 
     Args:
-        points: The foci, (k, 2). A batch (n, k, 2), a list of (kᵢ, 2) arrays or `groups` give a
-            list, with one entry for each instance.
-        weights: One non-negative weight for each focus; 1 by default.
-        radius: r, which must exceed the Fermat radius. A sequence gives a list of curves. For
-            a batch, an array (n, curves) gives each instance its own.
-        excess: Instead of `radius`, r as (1 + excess) times the Fermat radius: 0.05 is 5% more.
-        eps: The Hausdorff distance allowed between each polygon and the curve, or one for each
-            curve. By default 1e-6 of the curve's diameter for "auto" and 1e-3 for "sub", and never
-            finer than float64 can write the vertices.
-        method: "auto" uses convexity, and needs O(1/√eps) vertices. "sub" subdivides a smooth
-            quadtree, and needs O(1/eps) boxes.
-        history: With "sub", keep the subdivision in the result, for `fermat_jax.plot`.
-        groups: One label for each row of `points`. Results come in sorted order of the labels.
+        points: The foci, `(k, 2)`. A batch `(n, k, 2)` or a list of `(kᵢ, 2)` arrays is several
+            instances.
+        weights: Non-negative, one for each focus. Ones by default.
+        radius: r, which must exceed the Fermat radius, or a sequence of them. For a batch, an array
+            `(n, curves)` gives each instance its own, as it does for `excess` and `eps`.
+        excess: Instead of `radius`: r is 1 + `excess` times the Fermat radius, rounded to float64.
+            0.05 is 5% above the best.
+        eps: The distance allowed between each polygon and the curve, or one for each curve. By
+            default 1e-6 of the curve's diameter (1e-3 for `"sub"`), and at least 16 steps of the
+            float64 coordinates.
+        method: `"auto"` uses chords and tangents, and needs O(1/√eps) vertices. `"sub"` subdivides
+            a smooth quadtree, and needs O(1/eps) boxes.
+        history: With `"sub"`, whether to keep the boxes, for `plot.subdivision`.
+        groups: One label for each row of `points`, as for `solve`.
+
+    Returns:
+        An `Ellipse`, or a list of them for a sequence of radii or excesses. Several instances give
+        a list with one such entry for each.
 
     Raises:
-        ValueError: For bad input, a radius not above the Fermat radius, an eps past the limit on
-            vertices or boxes, or a curve that float64 coordinates cannot draw. It names the
-            instance.
+        ValueError: For invalid input, a radius that is not above the Fermat radius, or a curve too
+            small or thin for float64 coordinates. Also for an `eps` that needs over 500,000
+            vertices or 4,000,000 boxes, naming one that would do. It names the instance.
 
-    >>> curve = ellipse([[-3, 0], [3, 0]], radius=10)
-    >>> curve.certified, curve.area.round(2).tolist()  # 20π
-    (True, [62.83, 62.83])
+    Examples:
+        With two foci it is an ordinary ellipse, here of area 20π.
+
+        >>> import fermat_jax as fj
+        >>> curve = fj.ellipse([[-3, 0], [3, 0]], radius=10)
+        >>> curve.certified, curve.area.round(2).tolist()
+        (True, [62.83, 62.83])
     """
     problem = _planar_problem(points, weights, groups)
     wanted, several = _wanted(problem, radius, excess, eps, method, history)

@@ -39,37 +39,46 @@ def geometric_median(
     stacked: bool | None = None,
     exclude: Exclusion = None,
 ) -> PyTree:
-    """The x that minimises Σ wᵢ‖x − aᵢ‖, under `jit`, `vmap`, `scan`, `shard_map` and `grad`.
+    """The geometric median inside `jit`, `vmap`, `scan`, `shard_map` and `grad`.
 
-    >>> import fermat_jax as fj
-    >>> x, error = fj.geometric_median([[0, 0], [0, 2], [2, 0], [9, 9]], return_error=True)
-    >>> x.round(5).tolist(), bool(error < 1e-6)
-    ([1.0, 1.0], True)
-
-    The derivative with respect to points and weights is that of the true minimiser. Where a whole
+    It works with x64 on or off, and needs nothing from the host. Derivatives with respect to the
+    points and the weights are those of the true minimiser, and carry no proof. Where a whole
     segment is optimal, as for two points, the result is its middle.
 
     Args:
-        points: An array, or a pytree of arrays, whose leading axis counts the foci. All the other
-            axes of all the leaves are the coordinates of one space; for a batch, use `jax.vmap`.
-        weights: Non-negative, one for each focus. Ones by default.
-        return_error: Whether to return `(x, error)`. It is proven that a true minimiser lies within
-            `error` of x as returned, with its rounding. `error` is infinite if nothing is proven.
-        nan_policy: "omit" drops each focus that has a NaN or an infinity.
+        points: An array, or a pytree of arrays, whose **leading** axis counts the points. All other
+            axes of all the leaves are coordinates of one space. For a batch, use `jax.vmap`.
+        weights: Non-negative, one for each point. Ones by default.
+        return_error: Whether to return `(x, error)`.
+        nan_policy: `"raise"`, or `"omit"` to drop each point that has a NaN or an infinity.
         max_rounds: The most rounds of search. `error` is true however few they are.
-        stacked: False if `points` is a list with one array or pytree for each focus. The default
-            is as True, but warns of a list that could be meant that way.
-        exclude: The leaves to keep out of the distance, such as counters: a pytree of True and
-            False with the structure of the result or a prefix of it, or a function from the
-            stacked points to one. Each of their entries gets the weighted median of its own values,
-            in its own type, and `error` does not cover them.
+        stacked: False if `points` is a list with one array or pytree for each point, all of one
+            structure and shape. Stacking them makes one copy. The default is as True, but warns of
+            a list that could be meant either way. Nested lists of plain numbers are one array.
+        exclude: The leaves to keep out of the distance, such as counters. It is a mask as optax
+            takes them: a pytree of True and False with the structure of the result or a prefix of
+            it, or a function from the stacked points to one. Each entry of such a leaf gets the
+            lower weighted median of its own values, in its own type, and `error` does not cover it.
 
     Returns:
-        `points` without its leading axis. Each leaf keeps its type; integers become floats.
+        The median x, which is `points` without its leading axis. Each leaf keeps its float type,
+        and integers become JAX's default float.
+
+        With `return_error`, also a scalar `error`. A true minimiser is proven to lie within it of x
+        as returned, in the Euclidean norm over all leaves. It is float32, or float64 if a leaf is,
+        and infinite if nothing is proven.
 
     Raises:
-        ValueError: For invalid input. Traced values cannot raise: they give NaN, as does an
+        ValueError: For invalid input. Traced values cannot raise, so they give NaN, as does an
             instance that `nan_policy` leaves empty.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> import fermat_jax as fj
+        >>> points = jnp.array([[0.0, 0.0], [0.0, 2.0], [2.0, 0.0], [1e30, 1e30]])
+        >>> x, error = fj.geometric_median(points, return_error=True)
+        >>> x.round(5).tolist(), bool(error < 1e-6)
+        ([1.0, 1.0], True)
     """
     omit = one_of("nan_policy", nan_policy, NAN_POLICIES) == "omit"
     tree = read_tree(points, stacked, "points")

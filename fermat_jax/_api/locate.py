@@ -31,27 +31,35 @@ def locate(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Plan:
-    """Place facilities xⱼ to minimise Σ wᵢ minⱼ ‖xⱼ − aᵢ‖, and prove how near the best they are.
+    """Place several facilities, and prove how much any other placement could save: the *gap*.
 
-    >>> import fermat_jax as fj
-    >>> towns = [[0, 0], [0, 1], [1, 0], [9, 9], [9, 8], [8, 9]]
-    >>> plan = fj.locate(towns, [4, 1, 1, 3, 1, 1], facilities=2)
-    >>> plan.points.tolist(), plan.assignment.tolist(), plan.certified
-    ([[0.0, 0.0], [9.0, 9.0]], [0, 0, 0, 1, 1, 1], True)
+    Each point aᵢ uses its nearest facility xⱼ, so the cost is Σ wᵢ minⱼ ‖xⱼ − aᵢ‖. The placement
+    and its bounds are returned whatever stops the work.
 
     Args:
-        points: The foci aᵢ, (k, d). Beyond three dimensions the lower bound is weak.
-        weights: Non-negative, one for each focus. Ones by default.
-        facilities: How many to place, from one to the number of distinct places with weight.
-        fixed: Facilities that already exist, (f, d). They serve foci too, and do not move.
+        points: One instance, `(k, d)`. Beyond three dimensions the lower bound is weak.
+        weights: Non-negative, one for each point. Ones by default.
+        facilities: How many to place, from 1 to the number of distinct points that have weight.
+        fixed: Facilities that already exist, `(f, d)`. They serve points too, and do not move.
         gap: The share of the cost that a better placement may be left to save; 0.01 is 1%.
-        max_seconds: Stop after about this long, with the bounds proven by then.
-        seed: The same seed gives the same plan, unless the time limit stops the work.
-        progress: Called often with estimates of the cost and the gap. If it returns True, the work
-            ends within a few seconds with the best placement so far.
+        max_seconds: Stop after about this long. The search gets three quarters of it, and the proof
+            the rest. Compiling, and certifying the facilities, cannot be cut short.
+        seed: The same seed gives the same plan on the same machine, unless the work is stopped.
+        progress: Called often as `progress(cost, gap)`, with estimates. If it returns True, the
+            work ends within a few seconds with the best placement so far.
+
+    Returns:
+        A `Plan`.
 
     Raises:
         ValueError: For invalid input, naming the argument and the row.
+
+    Examples:
+        >>> import fermat_jax as fj
+        >>> towns = [[0, 0], [0, 1], [1, 0], [9, 9], [9, 8], [8, 9]]
+        >>> plan = fj.locate(towns, [4, 1, 1, 3, 1, 1], facilities=2)
+        >>> plan.points.tolist(), plan.assignment.tolist(), plan.certified
+        ([[0.0, 0.0], [9.0, 9.0]], [0, 0, 0, 1, 1, 1], True)
     """
     watch = Watch(time_limit(max_seconds), progress)
     return planned(siting_of(points, weights, fixed), facilities, gap, seed, watch, planar_medians)

@@ -15,29 +15,39 @@ from fermat_jax._proof.facilities.demand import Siting
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Displayed):
-    """A placement of p new facilities among k foci, and what is proven of it."""
+    """The result of `locate`: p new facilities among k points, and what is proven of them.
+
+    As a data frame it has a row for each facility, new or fixed. The columns are `facility`, the
+    coordinates, `fixed`, the `count` of its points, `load` and `error`.
+
+    Attributes:
+        points: `(p, d)`. The new facilities, those that serve most weight first.
+        assignment: `(k,)`. Each point's facility; the fixed ones are numbered after the new. It is
+            the nearest, but if the work is stopped or has millions of points, a few near a border
+            may have the second nearest. `value` and `error` hold for the assignment as given.
+        value: `(2,)`. No placement costs less than the first, and this one costs at most the
+            second. With no time for a proof, the first is 0.
+        gap: `1 - value[0] / value[1]`, rounded up.
+        certified: Whether that is within the gap that was asked for.
+        error: `(p,)`. Each new facility is within this distance of a geometric median of its own
+            points.
+        status: Why work stopped, as a member of `PlanStatus`.
+        fixed: `(f, d)`. The facilities that existed already.
+        load: `(p + f,)`. The weight that each facility serves, summed in float64.
+        in_degrees: Whether the points are longitude and latitude, as those of `geo.locate` are.
+    """
 
     points: Annotated[np.ndarray, "p d"]
-    """The new facilities, those that serve most weight first."""
     assignment: Annotated[np.ndarray, "k"]
-    """Each focus's facility. Those of `fixed` are numbered after the new ones."""
     value: Annotated[np.ndarray, "2"]
-    """No placement costs less than the first, and this one costs at most the second."""
     gap: float
-    """1 − value[0]/value[1], rounded up."""
     certified: bool
-    """Whether that is within the gap that was asked for."""
     error: Annotated[np.ndarray, "p"]
-    """Each new facility is within this distance of a Fermat point of its own foci."""
     status: PlanStatus
-    """Why work stopped. Its `message` names the remedy."""
     fixed: Annotated[np.ndarray, "f d"]
-    """The facilities that existed already."""
     load: Annotated[np.ndarray, "p+f"]
-    """The weight that each facility serves, summed in float64."""
 
     in_degrees: ClassVar[bool] = False
-    """Whether the points are longitude and latitude."""
 
     def _view(self) -> View:
         return plan_view(self)

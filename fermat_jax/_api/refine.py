@@ -18,7 +18,21 @@ MAX_DIGITS = 100_000
 
 
 class Refined(Digits, Displayed):
-    """A Fermat point in decimal strings, which `decimal.Decimal` and mpmath read."""
+    """The result of `refine`, in decimal strings, which `decimal.Decimal` and mpmath read.
+
+    As a data frame it is one row: the coordinates, `error`, `value_lower` and `value_upper` as
+    text, and `focus`, `unique` and `digits`.
+
+    Attributes:
+        point: A list of the coordinates, each to `digits` significant digits and within one unit
+            of the last. No precision can prove that a coordinate is exactly zero, so one below
+            10^(−2·digits) of the distance to the nearest point may be given as `"0"`.
+        error: A true minimiser lies within this distance of `point`.
+        value: A lower and an upper bound of the least weighted sum of distances.
+        focus: The index of the given point that is proven to be the answer, or −1.
+        unique: False if a whole segment is optimal. `point` is then its middle.
+        digits: The number that was asked for.
+    """
 
     def _view(self) -> View:
         return digits_view(self)
@@ -29,15 +43,25 @@ class Refined(Digits, Displayed):
 
 @host_subnormals()
 def refine(points: Given, weights: Given = None, *, digits: int = 100) -> Refined:
-    """The Fermat point of one instance (k, d), to `digits` proven significant digits.
+    """Find the geometric median of one instance to any number of proven digits.
 
-    A coordinate may be exactly zero, which no precision can prove. So one that is below
-    10^(−2·digits) of the distance to the nearest focus may be given as "0".
-    `error` covers that too. There is no budget: the work grows with the digits and the data.
+    There is no limit on the work, which grows with the digits and the points.
 
-    >>> import fermat_jax as fj
-    >>> fj.refine([[0, 0], [1, 0], [0, 1]], digits=30).point[0]
-    '0.211324865405187117745425609749'
+    Args:
+        points: One instance, `(k, d)`.
+        weights: Non-negative, one for each point. Ones by default.
+        digits: How many significant digits to prove, up to 100,000.
+
+    Returns:
+        A `Refined`.
+
+    Raises:
+        ValueError: For invalid input, naming the row.
+
+    Examples:
+        >>> import fermat_jax as fj
+        >>> fj.refine([[0, 0], [1, 0], [0, 1]], digits=30).point[0]
+        '0.211324865405187117745425609749'
     """
     if (digits := positive_count("digits", digits)) > MAX_DIGITS:
         raise ValueError(f"digits must be at most {MAX_DIGITS:,}, not {digits:,}")

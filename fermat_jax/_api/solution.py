@@ -20,44 +20,70 @@ _EMPTY = Status.EMPTY.value
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Displayed):
-    """Fermat points and what is proven of them.
+    """The result of `solve`: geometric medians, and what is proven of them.
 
-    Every field has the batch's shape first; for a single instance those below are scalars.
+    Each field is a NumPy array with the batch's shape `...` first. For one instance, a field with
+    no further axis is a scalar.
+
+    Like every result, it prints as a short summary and shows as a table in a notebook. Each bound
+    is true as printed: `error` is rounded up, and covers the digits that `point` leaves off.
+
+    As a data frame it has a row for each instance. The columns are `group` or `instance`
+    (`instance_0`, … for several axes), the coordinates `x`, `y`, `z` (`x1`, … above three),
+    `error`, `certified`, `status`, `value_lower`, `value_upper`, `focus`, `unique`, `count` and
+    `eps`.
+
+    Attributes:
+        point: `(..., d)`. The answer, in float64. NaN for an empty instance.
+        error: A true minimiser lies within this distance of `point`, whatever the status. It is
+            infinite if nothing is known.
+        certified: Whether `error <= eps`.
+        status: Why work stopped, as members of `Status`.
+        value: `(..., 2)`. A lower and an upper bound of the least weighted sum of distances.
+        focus: The index of the given point that is proven to be the answer, or −1. With `groups`,
+            it is a row of `points`.
+        unique: False where a whole segment is optimal. `point` is then its middle.
+        ends: `(..., 2, d)`. The ends of that segment, or else `point` twice.
+        groups: The labels in the order of the results, or None without `groups`.
+        eps: The tolerance that was asked for, or the default that was used.
+        count: The number of points, less those omitted.
+        route: What proved the bound, as members of `Route`.
+        rounds: Passes over the points, or rounds of a box method, before any multiprecision.
+        boxes: The boxes that a box method tested.
+        history: With `history=True`, a `soft.History`, or a flat list of them for a batch.
+
+    Examples:
+        >>> import fermat_jax as fj
+        >>> rows = [[0, 0], [4, 0], [0, 3], [1, 1], [5, 1], [3, 1]]
+        >>> stores = fj.solve(rows, [9, 1, 1, 1, 1, 1], groups=["north"] * 3 + ["south"] * 3)
+        >>> print(stores)
+        Solution: 2 groups, all certified, largest error 0
+        group  point   error  value        status
+        -----  ------  -----  -----------  ---------
+        north  (0, 0)  0      7.000000000  certified
+        south  (3, 1)  0      4.000000000  certified
+        >>> stores.to_polars().select("group", "focus", "count").rows()
+        [('north', 0, 3), ('south', 5, 3)]
     """
 
     point: np.ndarray
-    """(..., d), float64. NaN for an instance that `nan_policy="omit"` left empty."""
     error: Any
-    """A true minimiser lies within this distance of `point`, whatever the status."""
     certified: Any
-    """`error <= eps`."""
     status: Any
-    """Why work stopped, as `Status` members; each has a `message` that names the remedy."""
     value: np.ndarray
-    """(..., 2): a lower and an upper bound of the least weighted sum of distances."""
     focus: Any
-    """The row of `points` that is proven to be the answer, or −1."""
     unique: Any
-    """False where a whole segment is optimal. `point` is then its middle; see `ends`."""
     groups: np.ndarray | None
-    """With `groups=`: the labels, sorted, in the order of the results."""
     eps: Any
-    """The tolerance that was asked for, or the default that was used."""
     count: Any
-    """The number of foci, less those dropped for a NaN."""
     route: Any
-    """Which machinery proved the bound, as `Route` members."""
     rounds: Any
-    """Passes over the foci, or rounds of subdivision, before any work on the host."""
     boxes: Any
-    """Boxes evaluated by the paper's methods."""
     history: Any
-    """With `history=True`: a `History`, or a flat list of them for a batch."""
     _segments: np.ndarray
 
     @cached_property
     def ends(self) -> np.ndarray:
-        """(..., 2, d): the ends of the optimal segment, or `point` twice where it is unique."""
         ends = np.stack([self.point, self.point], axis=-2)
         ends[~self.unique] = self._segments
         return ends

@@ -1,4 +1,4 @@
-"""`solve`: certified Fermat points for one instance or a batch."""
+"""`solve`: certified geometric medians for one instance or a batch."""
 
 from collections.abc import Callable
 from typing import Any
@@ -33,36 +33,62 @@ def solve(
     progress: Callable[[int, int], None] | None = None,
     backend: str = "auto",
 ) -> Solution:
-    """Find the point x that minimises Σ wᵢ‖x − aᵢ‖, with a proven bound on its error.
+    """Find the geometric median, the x that minimises Σ wᵢ‖x − aᵢ‖, with a proven error.
 
-    >>> import fermat_jax as fj
-    >>> sol = fj.solve([[10, 10], [10, 40], [40, 10], [190, 190]], eps=1e-9)
-    >>> sol.point.round(6), bool(sol.certified)
-    (array([25., 25.]), True)
+    One call solves one instance or a whole batch. An instance that is hard, or that `nan_policy`
+    leaves empty, gets its own `Status` and never fails the others.
 
     Args:
-        points: The foci aᵢ: an array (..., k, d), a list of (kᵢ, d) arrays, or (n, d) with
-            `groups`. The problem solved is the one that these binary numbers state exactly.
-        weights: Non-negative, one for each focus; broadcast over the batch. Ones by default.
-        eps: The distance to a true minimiser to be proven; a scalar, or one for each instance.
-            By default 1e-9 of the spread (the harmonic mean distance from the answer to the
-            foci), and no finer than float64 can write the answer.
-        method: "auto", or one of the paper's "sub", "esub" and "pseq".
-        groups: One label for each row of `points`. Results come in sorted order of the labels.
-        nan_policy: "raise", or "omit" to drop each focus with a NaN coordinate or weight.
+        points: The points aᵢ, one a row: an array `(..., k, d)`, a list of `(kᵢ, d)` arrays, or
+            `(n, d)` with `groups`. Nested lists and data frames of any real type will do, and are
+            never modified. So will shapely's and GeoPandas' shapes, in their own coordinates and
+            with any heights; an absent or empty shape is NaN.
+        weights: Non-negative, one for each point, and broadcast over the batch. For a list of
+            instances, a list. Ones by default.
+        eps: The distance to a true minimiser that is to be proven: a scalar, or one for each
+            instance. By default 1e-9 of the *spread*, and no finer than float64 can write the
+            answer. The spread is the weighted harmonic mean distance from the answer to all the
+            points but the nearest, so a far outlier cannot inflate it.
+        method: `"auto"`, or one of the box methods `"sub"`, `"esub"` and `"pseq"`, which are slower
+            and take up to four dimensions.
+        groups: One label for each row of `points`. Each group is an instance, and the results come
+            in sorted order of the labels.
+        nan_policy: `"raise"`, or `"omit"` to drop each point whose coordinates or weight hold a NaN
+            or a masked value.
         max_rounds: Stop an instance after this many rounds, with the bound proven by then.
-        box: For the paper's methods, the first box's lower and upper corner, (..., 2, d).
-        pca: For the paper's methods, whether to work along the principal axes.
-        max_boxes: For "sub" and "esub", the most boxes that an instance may hold at once.
-        history: For the paper's methods, whether to keep every round's boxes and iterates.
+        box: For the box methods, the lower and the upper corner of the first box, `(..., 2, d)`.
+            It is never trusted. `"pseq"` only starts from it.
+        pca: For the box methods, whether to work along the points' weighted principal axes, and to
+            change axes if those prove bad.
+        max_boxes: For `"sub"` and `"esub"`, the most boxes that an instance may have in one round.
+            2¹⁸ by default.
+        history: For the box methods, whether to keep a `soft.History` of each instance.
         progress: Called with the numbers of instances done and in all, as work goes on.
-        backend: What runs `method="auto"`: "native", the compiled kernel for CPUs, or "jax". By
-            default the kernel, unless the points are on an accelerator or sharded, or are very
-            many and JAX has an accelerator. The paper's methods always run on JAX.
+        backend: What runs `method="auto"`: `"native"`, the compiled kernel for CPUs, or `"jax"`.
+            By default the kernel, unless the points are on an accelerator or sharded, or are very
+            many and JAX has an accelerator. The box methods always run on JAX.
+
+    Returns:
+        A `Solution`. Its claims are about the very binary numbers that were given.
 
     Raises:
-        ValueError: For invalid input, naming the instance and the row. An instance that is hard,
-            or left empty by `nan_policy`, gets its own status instead.
+        ValueError: For invalid input, naming the instance and the row. That includes a value that
+            float64 cannot hold exactly, such as the integer 2⁵³ + 1.
+
+    Warns:
+        UserWarning: If shapes are in degrees, or are not points and so count as their centroids.
+
+    Examples:
+        >>> import fermat_jax as fj
+        >>> sol = fj.solve([[10, 10], [10, 40], [40, 10], [190, 190]], eps=1e-9)
+        >>> sol.point.round(6), bool(sol.certified)
+        (array([25., 25.]), True)
+
+        Two instances of different sizes. In the first, a whole segment is optimal:
+
+        >>> batch = fj.solve([[[0, 0], [4, 0]], [[0, 0], [4, 0], [0, 4]]], [None, [2, 1, 1]])
+        >>> batch.point.tolist(), batch.unique.tolist(), batch.focus.tolist()
+        ([[2.0, 0.0], [0.0, 0.0]], [False, True], [-1, 0])
     """
     one_of("method", method, METHODS)
     omit = one_of("nan_policy", nan_policy, NAN_POLICIES) == "omit"

@@ -34,15 +34,20 @@ def in_float64(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
 class Interval:
     """An array of closed intervals [lo, hi]; a box is one whose last axis is the coordinates.
 
+    Write `Interval(lo, hi)`, or `Interval(x)` for no width. It is a pytree, and has `+ - * /`,
+    `abs` and indexing.
+
     Every operation returns intervals that contain its exact result for all operands within the
     given ones. Ends may be infinite, and an undefined result is the whole line. A plain number is
     taken as the binary number that it is. Operations broadcast, and work under `jit` and `vmap`.
     There the device must pass `fermat check`, and `mid` and `magnitude` may read a subnormal end
     as zero. Anything that is not traced is computed on the host.
 
-    >>> third = 1 / Interval(3.0)
-    >>> bool(third.lo < 1 / 3 < third.hi), bool(third.width < 1e-14)
-    (True, True)
+    Examples:
+        >>> from fermat_jax.soft import Interval
+        >>> third = 1 / Interval(3.0)
+        >>> bool(third.lo < 1 / 3 < third.hi), bool(third.width < 1e-14)
+        (True, True)
     """
 
     __slots__ = ("_hi", "_lo")
@@ -180,7 +185,8 @@ class Interval:
 
     @in_float64
     def sum(self, axis: int = -1) -> "Interval":
-        """In any order, n terms add up to within γₙ·Σ|termᵢ|. That sum is rounded too."""
+        """The sum along an axis."""
+        # In any order, n terms add up to within γₙ·Σ|termᵢ|. That sum is rounded too.
         share = gamma(self.shape[axis] + 1)
         lo, hi = self.lo, self.hi
         return outward(

@@ -34,13 +34,13 @@ class Displayed(ABC):
         return self._view().html()
 
     def to_polars(self) -> "pl.DataFrame":
-        """The result as a polars data frame, with every number as it is."""
+        """The result as a polars data frame, with every number unrounded."""
         import polars as pl
 
         return pl.DataFrame([_series(name, values) for name, values in self._columns().items()])
 
     def to_pandas(self) -> "pd.DataFrame":
-        """The same columns as `to_polars`, for pandas."""
+        """The same columns as `to_polars`, as a pandas data frame."""
         try:
             pandas = import_module("pandas")
         except ImportError as error:

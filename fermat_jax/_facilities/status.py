@@ -7,6 +7,17 @@ class PlanStatus(IntEnum):
     """Why `locate` stopped. Its bounds are true whatever the status.
 
     `CERTIFIED` equals `Status.CERTIFIED`, and no other member equals a `Status`.
+
+    Attributes:
+        CERTIFIED: The gap is within what was asked for.
+        TIME_LIMIT: The time ran out. Raise `max_seconds` or `gap`.
+        INTERRUPTED: Ctrl-C or `progress` stopped the work. Let it run for longer.
+        DUALITY_GAP: This kind of bound cannot prove so small a gap, however long it runs, though
+            the placement may be the best. It is commonest on grids, and with few points for each
+            facility. Raise `gap`.
+        STALLED: The bound stopped improving. Raise `gap`, or try another `seed`.
+        HIGH_DIMENSION: Beyond three dimensions only a weak bound is proven. The placement is likely
+            to be far better than the gap says.
     """
 
     CERTIFIED = 0

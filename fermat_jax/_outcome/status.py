@@ -4,7 +4,24 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """Why work on an instance stopped. Its `error` is a true bound whatever the status."""
+    """Why work on an instance stopped. Its `error` is a true bound whatever the status.
+
+    Attributes:
+        CERTIFIED: `error <= eps`.
+        ROUND_LIMIT: The rounds ran out. Raise `max_rounds` or `eps`.
+        EPS_TOO_FINE: Float64 cannot write the answer that finely, and `point` is the nearest that
+            it has. Raise `eps`, or call `refine`.
+        PRECISION_LIMIT: Float64 could not settle the instance, and the budget for multiprecision
+            ran out. Raise `eps`, or call `refine`.
+        EMPTY: `nan_policy="omit"` left no point that has weight. `point` is NaN.
+        FRONTIER_FULL: The search needs more boxes than `max_boxes`. Raise it or `eps`, or in place
+            of a box method use `method="auto"`.
+        OUTSIDE_BOX: The given `box` holds no minimiser. Widen it, or leave it out.
+        AMBIGUOUS: On the globe, several spots tie or cannot be told apart, and `error` reaches them
+            all. Choose among the `candidates`.
+        ACCURACY_LIMIT: On the globe, distances are not known well enough to place the answer within
+            `eps`. Raise it.
+    """
 
     CERTIFIED = 0
     ROUND_LIMIT = 1
@@ -44,14 +61,18 @@ _MESSAGES = {
 
 
 class Route(IntEnum):
-    """Which machinery proved an instance's bound."""
+    """What proved an instance's bound.
+
+    Attributes:
+        METHOD: The method's own tests, in float64.
+        EXACT: The points lie exactly on a line, and the instance was finished exactly.
+        MULTIPRECISION: Float64 could not settle the instance, and it was finished in
+            multiprecision.
+    """
 
     METHOD = 0
-    """The requested method's own tests, in float64."""
     EXACT = 1
-    """The foci are exactly collinear, and their weighted median was decided exactly."""
     MULTIPRECISION = 2
-    """Float64 could not settle the instance, and higher precision on the host did."""
 
     def __str__(self) -> str:
         return self.name.lower()

@@ -14,16 +14,19 @@ from fermat_jax._subdivision.leaves import Leaves
 
 
 class Fate(IntEnum):
-    """What became of a box in its round."""
+    """What became of a box in its round.
+
+    Attributes:
+        EXCLUDED: Proven to hold nothing of what is sought.
+        KEPT: Undecided.
+        SMOOTHED: Cut from an excluded box to keep the tree smooth, and never tested.
+        NEWTON: Passed the Newton test.
+    """
 
     EXCLUDED = 0
-    """Proven to hold nothing of what is sought."""
     KEPT = 1
-    """Undecided."""
     SMOOTHED = 2
-    """Cut from an excluded box to keep the tree smooth, and never evaluated."""
     NEWTON = 3
-    """Passed the Newton inclusion test."""
 
     def __str__(self) -> str:
         return self.name.lower()
@@ -31,23 +34,37 @@ class Fate(IntEnum):
 
 @dataclass(frozen=True, repr=False)
 class History(Displayed):
-    """The m boxes of one instance in order of time, so that later ones are drawn over earlier.
+    """The m boxes of one instance in order of time, as `history=True` keeps them.
 
     Boxes are axis-aligned in a frame: y stands for the point `origin + 2**exponent * axes @ y`.
+
+    As a data frame it has a row for each box: `round`, `fate`, `level`, and the coordinates of its
+    centre.
+
+    Attributes:
+        round: `(m,)`. Each box's round, from 0.
+        fate: `(m,)`. Values of `Fate`.
+        level: `(m,)`. The depth below the root of the box's tree.
+        boxes: `(m, d)`. An `Interval`, in the frame.
+        iterates: `(s, d)`. The point of `"pseq"` in each round, in the caller's coordinates.
+        errors: `(r,)`. The proven distance to the answer after each round.
+        origin: `(d,)`. The frame's origin.
+        axes: `(d, d)`. Its axes, in columns.
+        exponent: Its scale, as a power of two.
     """
 
-    round: np.ndarray  # (m,), from 0
-    fate: np.ndarray  # (m,), values of `Fate`
-    level: np.ndarray  # (m,), depth below the root of the box's tree
-    boxes: Interval  # (m, d), in the frame
-    iterates: np.ndarray  # (s, d): P-SEQ's point in each round, in the user's coordinates
-    errors: np.ndarray  # (r,): the proven distance to the answer after each round
-    origin: np.ndarray  # (d,)
-    axes: np.ndarray  # (d, d), in columns
+    round: np.ndarray
+    fate: np.ndarray
+    level: np.ndarray
+    boxes: Interval
+    iterates: np.ndarray
+    errors: np.ndarray
+    origin: np.ndarray
+    axes: np.ndarray
     exponent: int
 
     def corners(self) -> np.ndarray:
-        """(m, 2^d, d): each box's corners in the user's coordinates, rounded to nearest.
+        """`(m, 2^d, d)`: each box's corners in the caller's coordinates, rounded to nearest.
 
         Successive corners share an edge, so in the plane they are the box as a polygon.
         """

@@ -1,14 +1,9 @@
-"""Fermat points and k-ellipses of places given by longitude and latitude (WGS 84, in degrees).
+"""Geometric medians, k-ellipses and facilities for places given by longitude and latitude.
 
-With `distance="geodesic"` or `"great-circle"`, `solve` proves the centre on the globe itself.
-Otherwise the places are projected to a plane, and **the certificate is for the projected points**;
-a `ProjectionWarning` says when the plane distorts distances by more than 1%. Either way `eps`,
-`radius`, `error` and `value` are in metres, and points come back in degrees.
+Places go in and come back in degrees on WGS 84, longitude first. Every length is in metres.
 
->>> from fermat_jax import geo
->>> islands = [[178.44, -18.14], [-171.77, -13.83], [-175.20, -21.14], [179.19, -8.52]]
->>> geo.solve(islands, distance="geodesic").point.round().tolist()
-[-177.0, -16.0]
+Distances are measured on the globe itself, or on a projected map. On a map, **the certificate is
+for the projected points**, and does not cover the difference between the map and the globe.
 """
 
 import warnings
@@ -46,7 +41,11 @@ DISTANCES = ("projected", "geodesic", "great-circle")
 
 
 class ProjectionWarning(UserWarning):
-    """The projection distorts distances enough to move the answer."""
+    """The projection distorts distances by more than 1%, which is enough to move the answer.
+
+    From `solve`, it estimates how far away the centre on the globe is. Pass `distance="geodesic"`
+    to prove that centre.
+    """
 
 
 def solve(
@@ -58,20 +57,44 @@ def solve(
     groups: Any = None,
     **options: Any,
 ) -> GeoSolution | GlobeSolution:
-    """`fermat_jax.solve` for places.
+    """Find the spot with the least weighted sum of distances to the places, with a proven error.
 
     Args:
-        places: Longitude, then latitude, in any form that `fermat_jax.solve` takes. From a data
-            frame, the columns with those names (or lon and lat, or x and y) are taken, in whatever
-            order. A GeoDataFrame or GeoSeries is converted from its own CRS.
-        weights: One for each place.
-        distance: "geodesic" for the shortest path on WGS 84, "great-circle" for that on a sphere
-            of radius 6,371,008.8 m, or "projected" for the straight line on a map.
-        crs: A projection that pyproj knows, such as "EPSG:3035". By default, an azimuthal
-            equidistant projection centred on each instance.
-        groups: One label for each row.
-        options: As for `fermat_jax.solve`, with lengths in metres. On the globe they are `eps`
-            (by default 1 mm), `nan_policy`, `max_rounds`, `max_boxes` and `progress`.
+        places: Longitude and then latitude, in any form that `fj.solve` takes.
+
+            From a data frame, the columns named like longitude and latitude are taken in any order,
+            or else `x` and `y`, or else the columns by position. Units and hemispheres in their
+            names are applied, with a warning.
+
+            A GeoDataFrame or GeoSeries is converted from its own CRS, and shapely's points are
+            degrees. Other shapes count as their centroids, with a warning, unless the frame has
+            columns of longitude and latitude.
+        weights: Non-negative, one for each place. Ones by default.
+        distance: `"geodesic"` for the shortest path on WGS 84, `"great-circle"` for that on a
+            sphere of radius 6,371,008.8 m, or `"projected"` for the straight line on a map.
+        crs: For `"projected"`, a projection that pyproj knows, such as `"EPSG:3035"`. By default,
+            an azimuthal equidistant projection centred on each instance.
+        groups: One label for each row, as for `fj.solve`.
+        **options: Those of `fj.solve`. On the globe they are `eps` (1 mm by default), `nan_policy`,
+            `progress`, `max_rounds` (100, for each descent and for the search) and `max_boxes`
+            (2,048). There `backend` makes no difference, and the other options are refused.
+
+    Returns:
+        A `GlobeSolution` on the globe, or a `GeoSolution` on a map.
+
+    Raises:
+        ValueError: For invalid input, such as a latitude beyond ±90, naming the instance and row.
+
+    Warns:
+        ProjectionWarning: If the map distorts distances by more than 1%.
+
+    Examples:
+        The date line needs no care.
+
+        >>> from fermat_jax import geo
+        >>> islands = [[178.44, -18.14], [-171.77, -13.83], [-175.20, -21.14], [179.19, -8.52]]
+        >>> geo.solve(islands, distance="geodesic").point.round().tolist()
+        [-177.0, -16.0]
     """
     on_globe = one_of("distance", distance, DISTANCES) != "projected"
     if on_globe and crs is not None:
@@ -95,7 +118,32 @@ def solve(
 def ellipse(
     places: Any, weights: Any = None, *, crs: Any = None, groups: Any = None, **options: Any
 ) -> GeoEllipse | list[GeoEllipse] | list[list[GeoEllipse]]:
-    """`fermat_jax.ellipse` for places, taken as by `solve`. Each instance has its own plane."""
+    """Outline every spot whose weighted sum of distances to the places is within a budget.
+
+    The curves are always those of the projected points.
+
+    Args:
+        places: As for `geo.solve`.
+        weights: Non-negative, one for each place. Ones by default.
+        crs: As for `geo.solve`. By default each instance has its own map.
+        groups: One label for each row, as for `fj.solve`.
+        **options: `radius` or `excess`, and the other options of `fj.ellipse`.
+
+    Returns:
+        A `GeoEllipse`, or lists of them as from `fj.ellipse`.
+
+    Raises:
+        ValueError: As `fj.ellipse` does, or if a curve spans half the globe or leaves the map.
+
+    Warns:
+        ProjectionWarning: If the map distorts distances by more than 1%.
+
+    Examples:
+        >>> from fermat_jax import geo
+        >>> zone = geo.ellipse([[9.99, 53.55], [11.58, 48.14]], excess=0.05)
+        >>> zone.certified, zone.__geo_interface__["type"]
+        (True, 'Polygon')
+    """
     problem = read_problem(longitude_first(places), weights, groups)
     _, chart, planar = _project(problem, crs)
     found = fj.ellipse(planar, weights, groups=groups, **options)
@@ -121,10 +169,31 @@ def locate(
     crs: object = None,
     progress: Progress | None = None,
 ) -> GeoPlan:
-    """`fermat_jax.locate` for places. They and `fixed` are taken as by `solve`.
+    """Place several facilities among the places, with a proven gap to the best possible.
 
-    Distances are in metres: along great circles on a sphere of radius 6,371,008.8 m, or straight
-    on the projection `crs`.
+    The arguments that are not listed here are those of `fj.locate`.
+
+    Args:
+        places: One instance, in any form that `geo.solve` takes.
+        fixed: Facilities that already exist, in any such form.
+        crs: A projection on which to measure straight lines. By default, distances are along great
+            circles on a sphere of radius 6,371,008.8 m.
+
+    Returns:
+        A `GeoPlan`.
+
+    Raises:
+        ValueError: For invalid input, naming the argument and the row.
+
+    Warns:
+        ProjectionWarning: If `crs` distorts distances by more than 1%.
+
+    Examples:
+        >>> from fermat_jax import geo
+        >>> stores = [[9.99, 53.55], [8.8, 53.08], [11.58, 48.14], [9.18, 48.78]]
+        >>> plan = geo.locate(stores, [410, 150, 380, 90], facilities=2)
+        >>> plan.points.tolist(), plan.certified
+        ([[9.99, 53.55], [11.58, 48.14]], True)
     """
     watch = Watch(time_limit(max_seconds), progress)
     siting = GeoSiting.of(places, weights, fixed, crs)

@@ -27,12 +27,18 @@ from fermat_jax.geo._rows import PlaceRows
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GeoPlan(Plan):
-    """A plan whose points are longitude and latitude, and whose lengths are metres."""
+    """The result of `geo.locate`: a `fj.Plan` in longitude and latitude, with lengths in metres.
+
+    It has every field of a `fj.Plan`, and these.
+
+    Attributes:
+        crs: The projection on which lengths are measured, or None for great circles.
+        projected: With a projection, the `fj.Plan` on that map. It is of that plan's points that
+            `error` and `value` are proven.
+    """
 
     crs: str | None
-    """The projection on which lengths are measured, or None for great circles."""
     projected: Plan | None
-    """With a projection: the plan on that plane, of whose points `error` and `value` are proven."""
 
     in_degrees: ClassVar[bool] = True
 

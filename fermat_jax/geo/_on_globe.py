@@ -33,19 +33,30 @@ Candidates = Annotated[np.ndarray, "candidates 2"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GlobeSolution(Solution):
-    """Medians on the globe. Points are longitude and latitude, and lengths are metres on it.
+    """The result of `geo.solve` on the globe. Lengths are metres along its surface.
 
-    `error` is the distance to a minimiser over the whole globe. `unique` is True where it is
-    proven that there is only one.
+    It has every field of a `fj.Solution`, and the same data frame, with the columns `longitude` and
+    `latitude`. These fields are new, or differ.
+
+    Attributes:
+        point: `(..., 2)`. Longitude and latitude.
+        error: A minimiser over the whole globe lies within this distance of `point`.
+        unique: True where it is proven that there is only one minimiser.
+        tied: True where it is proven that a whole geodesic segment is optimal.
+        ends: `(..., 2, 2)`. The ends of that segment, or else `point` twice.
+        candidates: `(c, 2)`, or a flat list of them for a batch. Up to 32 spots whose sums cannot
+            be told apart where the status is `AMBIGUOUS`, `ends` where `tied`, and otherwise
+            `point` alone.
+        distance: `"geodesic"` or `"great-circle"`.
+        crs: None, so that a program may take this or a `GeoSolution`.
+        projected: None, likewise.
+        distortion: Zero, likewise.
     """
 
     distance: str
-    """ "geodesic" or "great-circle"."""
     tied: Flags | np.bool_
-    """True proves that a whole geodesic segment is optimal; see `ends`."""
     _rivals: dict[int, Degrees]
 
-    # As for a projected result, so that a program may take either.
     crs = projected = None
 
     @property
@@ -54,18 +65,12 @@ class GlobeSolution(Solution):
 
     @cached_property
     def ends(self) -> np.ndarray:
-        """(..., 2, 2): the ends of the optimal segment where `tied`, or else `point` twice."""
         ends = np.stack([self.point, self.point], axis=-2)
         ends[self.tied] = self._segments
         return ends
 
     @cached_property
     def candidates(self) -> Candidates | list[Candidates]:
-        """(c, 2), or a flat list of them for a batch: spots whose sums cannot be told apart.
-
-        They are up to 32 such spots where the status is `AMBIGUOUS`, `ends` where `tied`, and
-        otherwise `point` alone.
-        """
         each = zip(self.ends.reshape(-1, 2, 2), np.ravel(self.tied), strict=True)
         found = [self._rivals.get(i, ends[: 1 + tied]) for i, (ends, tied) in enumerate(each)]
         return found if np.ndim(self.error) else found[0]

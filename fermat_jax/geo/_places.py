@@ -28,18 +28,24 @@ class _Projected(Displayed):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GeoSolution(_Projected):
-    """Fermat points of places. `error`, `value`, `certified` and the rest are `projected`'s."""
+    """The result of `geo.solve` on a projected map.
+
+    `error`, `value`, `certified` and the other fields of a `fj.Solution` are those of `projected`.
+    Its data frame is the same, with the columns `longitude` and `latitude`.
+
+    Attributes:
+        point: `(..., 2)`. Longitude and latitude.
+        ends: `(..., 2, 2)`. The ends of the optimal segment, or else `point` twice.
+        crs: Each instance's projection, as text that pyproj takes.
+        distortion: An estimate of the worst relative error that it makes in a distance.
+        projected: The certified `fj.Solution` on that map, in metres.
+    """
 
     point: np.ndarray
-    """(..., 2): longitude and latitude, in degrees."""
     ends: np.ndarray
-    """(..., 2, 2): the ends of the optimal segment, likewise."""
     crs: np.ndarray
-    """(...): the projection, as text that pyproj takes."""
     distortion: np.ndarray
-    """(...): an estimate of the worst relative error that the projection makes in a distance."""
     projected: "Solution"
-    """The certified solution on that plane, in metres."""
 
     @classmethod
     def of(cls, solution: "Solution", chart: Chart, at_focus: np.ndarray) -> Self:
@@ -65,15 +71,23 @@ class GeoSolution(_Projected):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GeoEllipse(_Projected):
-    """A k-ellipse round places. `error`, `area`, `radius` and the rest are `projected`'s."""
+    """The result of `geo.ellipse`.
+
+    `error`, `area`, `radius`, the other fields of a `fj.Ellipse` and its data frame are those of
+    `projected`. For shapely and GeoPandas, `__geo_interface__` is the inner polygon, cut in two at
+    the date line and closed over a pole.
+
+    Attributes:
+        inner: `(n, 2)`. The inner polygon's vertices, as longitude and latitude.
+        outer: `(m, 2)`. The outer polygon's.
+        crs: The projection, as text that pyproj takes.
+        projected: The certified `fj.Ellipse` on that map, in metres.
+    """
 
     inner: np.ndarray
-    """(n, 2): the inner polygon's vertices, as longitude and latitude."""
     outer: np.ndarray
     crs: str
-    """The projection, as text that pyproj takes."""
     projected: "Ellipse"
-    """The certified curve on that plane, in metres."""
 
     @classmethod
     def of(cls, curve: "Ellipse", chart: Chart, instance: int) -> Self:

@@ -1,11 +1,16 @@
-"""Pictures of foci, Fermat points, k-ellipses and the algorithms' progress.
+"""Pictures of points, geometric medians, k-ellipses, facilities and the box methods' progress.
 
-Drawing needs matplotlib, which the `plot` extra brings. Each function draws onto `ax`, or onto
-pyplot's current axes, keeps the scales equal and the legend up to date, and returns the axes.
+Drawing needs matplotlib, which the `plot` extra brings. Each drawing function draws onto `ax`, by
+default pyplot's current axes, keeps the legend up to date, and returns the axes. All but `costs`
+keep the scales equal. Labels and titles are plain text, so `$` is only a dollar sign.
 
-    (ax,) = plot.panels(1)
-    plot.draw(points, solution=fj.solve(points), curves=fj.ellipse(points, excess=0.05), ax=ax)
-    plot.save(ax, "depot.pdf")
+Examples:
+    >>> import fermat_jax as fj
+    >>> from fermat_jax import plot
+    >>> towns = [[0, 0], [40, 0], [0, 30], [50, 45]]
+    >>> (ax,) = plot.panels(1)
+    >>> ax = plot.draw(towns, solution=fj.solve(towns), labels="ABCD", ax=ax)
+    >>> plot.save(ax, "depot.svg")
 """
 
 from fermat_jax.plot._canvas import panels, picture_format, save

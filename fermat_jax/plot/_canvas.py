@@ -35,7 +35,7 @@ def matplotlib(module: str = "") -> Any:
 
 
 def panels(count: int = 1) -> list["Axes"]:
-    """The axes of a new figure with `count` panels. It needs no display, and opens no window."""
+    """Return the axes of a new figure of up to 36 panels. It needs no display or window."""
     if not 1 <= count <= MAX_PANELS:
         raise ValueError(f"a figure holds 1 to {MAX_PANELS} panels, not {count}")
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
@@ -114,7 +114,10 @@ def in_kilometres(ax: "Axes") -> None:
 
 
 def picture_format(path: str | os.PathLike[str]) -> str:
-    """The format that `save` would write to `path`. Raises now what `save` would raise later."""
+    """Return the format that `save` would write to `path`, or raise now what it would raise.
+
+    Call it before long work, to find a bad name, a missing folder or permission, or no matplotlib.
+    """
     path = Path(path)
     kind = path.suffix.lower().lstrip(".")
     if kind not in _METADATA:
@@ -125,7 +128,13 @@ def picture_format(path: str | os.PathLike[str]) -> str:
 
 
 def save(picture: "Axes | Figure", path: str | os.PathLike[str], *, dpi: float = 200) -> None:
-    """Write a figure, or the figure of some axes, as PNG, SVG or PDF: whole or not at all."""
+    """Write a picture to a file, whole or not at all.
+
+    Args:
+        picture: A figure, or axes of one.
+        path: Its ending chooses the format: `.png`, `.svg` or `.pdf`.
+        dpi: Dots per inch, of a PNG and of very many points or boxes in the other formats.
+    """
     kind, draft = picture_format(path), io.BytesIO()
     figure: Any = picture.figure
     # TrueType fonts, because publishers refuse matplotlib's default of Type 3.

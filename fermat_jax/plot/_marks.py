@@ -27,10 +27,15 @@ def foci(
     labels: Iterable[object] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw the foci as dots whose area goes with their weight, and name the heaviest that fit.
+    """Draw the points as dots whose area goes with their weight, leaving out those of weight zero.
 
-    A focus of weight zero is left out. Labels avoid what is already on the axes, so draw
-    labelled foci last.
+    Args:
+        points: One instance, `(k, 2)`.
+        weights: One for each point.
+        labels: A name for each point. Up to 50 are written, heaviest first. A label is left out if
+            it would cover another or the median, or, among more than 50 names, cross a curve. So
+            draw labelled points last.
+        ax: The axes to draw on.
     """
     points, weights = single_instance(points, weights)
     require_plane(points.shape, "foci")
@@ -77,7 +82,7 @@ def dots(
 
 
 def fermat_point(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
-    """Mark the Fermat point, or those of a batch, and any segment that is optimal throughout."""
+    """Mark the answer of a `fj.Solution`, or each of a batch, and any segment that is optimal."""
     require_plane(solution.point.shape, "Fermat points")
     ax = axes(ax)
     for ends in solution.ends.reshape(-1, 2, 2)[~np.ravel(solution.unique)]:
@@ -97,7 +102,7 @@ def fermat_point(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def ellipses(curves: Ellipse | Iterable[Ellipse], *, ax: "Axes | None" = None) -> "Axes":
-    """Draw each curve's inner polygon, and shade the band out to its outer polygon."""
+    """Draw the inner polygon of each `fj.Ellipse`, and shade the band out to its outer polygon."""
     ax = axes(ax)
     for curve in [curves] if isinstance(curves, Ellipse) else curves:
         number = sum(str(line.get_gid()).startswith(_CURVE_ID) for line in ax.lines)

@@ -31,9 +31,15 @@ def facilities(
     title: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw a plan's facilities, and the foci that it was made for in their facilities' colours.
+    """Draw a plan's facilities, and each point in the colour of its facility.
 
-    A plan from `geo.locate` is drawn as a map, and its `points` are longitude and latitude.
+    Args:
+        plan: A result of `fj.locate` in the plane, or of `geo.locate`, which is drawn as a map.
+        points: Those that the plan was made for, `(k, 2)`. For a map, longitude and latitude.
+        weights: One for each point, which sets the area of its dot.
+        labels: A name for each point.
+        title: Words to put before the number of facilities and the gap.
+        ax: The axes to draw on.
     """
     require_plane(plan.points.shape, "facilities")
     weights, points = single_instance(points, weights)[1], exact_array(points, "points")
@@ -52,7 +58,13 @@ def facilities(
 
 
 def costs(plans: Iterable[Plan], *, title: str | None = None, ax: "Axes | None" = None) -> "Axes":
-    """Chart the mean distance against the number of new facilities, with its proven lower bound."""
+    """Chart the mean distance against the number of new facilities, with its proven lower bound.
+
+    Args:
+        plans: Results of `fj.locate` or `geo.locate` for the same points, in any order.
+        title: The title of the axes.
+        ax: The axes to draw on.
+    """
     plans = sorted(plans, key=lambda plan: len(plan.points))
     if not plans:
         raise ValueError("there are no plans to chart")

@@ -22,9 +22,12 @@ _MOST_VECTOR_BOXES = 20_000
 
 
 def subdivision(history: History, *, round: int | None = None, ax: "Axes | None" = None) -> "Axes":
-    """Draw the boxes, coloured by their fate, as they stood after a round (by default the last).
+    """Draw the boxes of a subdivision, coloured by their fate.
 
-    `history` is that of a result computed with `history=True`. Rounds count from 0.
+    Args:
+        history: The `history` of one result in the plane that was computed with `history=True`.
+        round: Show the boxes as they stood after this round, counting from 0. By default the last.
+        ax: The axes to draw on.
     """
     _require_history(history)
     last = int(history.round.max(initial=0))

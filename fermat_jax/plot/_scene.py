@@ -25,10 +25,19 @@ def draw(
     axis_labels: tuple[str, str] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw planar foci with their Fermat point and k-ellipses.
+    """Draw points in the plane, with their geometric median and k-ellipses.
 
-    If the solution or the curves carry a history, its subdivision or point sequence is drawn too.
-    `labels` (one for each focus), `title` and `axis_labels` are drawn as plain text.
+    If the solution or the curves carry a history, its boxes and iterates are drawn too.
+
+    Args:
+        points: One instance, `(k, 2)`.
+        weights: One for each point, which sets the area of its dot.
+        solution: A result of `fj.solve`.
+        curves: One result of `fj.ellipse`, or several.
+        labels: A name for each point, as for `foci`.
+        title: The title of the axes.
+        axis_labels: The names of the horizontal and the vertical axis.
+        ax: The axes to draw on.
     """
     ax = axes(ax)
     curves = [curves] if isinstance(curves, Ellipse) else list(curves)

@@ -1,10 +1,16 @@
-"""Sweeps: measure methods over a grid of data sets and settings, and keep a table of the results.
+"""Measure methods over a grid of data sets and settings, and keep a table of the results.
 
-    results = sweep.run("smoke")
-    results = sweep.run({"version": 1, "grid": {"dataset": "unif1", "k": [10, 100]}}, "results/k")
-    sweep.plot(results, "k.png")
+Each combination of settings is a *cell*, and a row of the table. A sweep that is stopped resumes
+where it was. Notes and a progress bar go to standard error.
 
-Notes and a progress bar go to standard error. A bad config raises `ValueError` before any work.
+Examples:
+    >>> from fermat_jax import sweep
+    >>> config = {"version": 1, "grid": {"dataset": "unif1", "k": [10, 100]}}
+    >>> cells = sweep.plan(config, "results/k")
+    >>> cells.select("k", "status").rows()
+    [(10, 'pending'), (100, 'pending')]
+    >>> sweep.generate(cells.row(0, named=True)).shape
+    (1, 10, 2)
 """
 
 import os
@@ -37,15 +43,21 @@ def run(
     update: bool = False,
     retry: bool = False,
 ) -> pl.DataFrame:
-    """Run each cell that `output` has no record of, and return all of the folder's results.
+    """Run each cell that `output` has no record of, in a worker process.
 
     Args:
-        config: A TOML file, the name of an example such as "smoke", or
-            a mapping with the same content.
+        config: A TOML file, a mapping with the same content, or the name of an example such as
+            `"smoke"`.
         output: The sweep's folder. For a file NAME.toml it is results/NAME by default.
-        shard: (i, n) runs the i-th of n parts. Count from 0 or from 1.
+        shard: `(i, n)` runs the i-th of n parts. Count from 0 or from 1.
         update: Accept a config that differs from the folder's, and keep the cells that both have.
         retry: Also run again the cells that failed or went over their budget.
+
+    Returns:
+        All of the folder's results, as a polars data frame with a row for each cell.
+
+    Raises:
+        ValueError: For a bad or changed config, before any work.
     """
     return Runner.of(config, output, shard, update, retry).run()
 
@@ -58,12 +70,16 @@ def plan(
     update: bool = False,
     retry: bool = False,
 ) -> pl.DataFrame:
-    """The shard's cells. Those that `run` would run have the status "pending". Writes nothing."""
+    """List the cells that `run` has for the same arguments, and write nothing.
+
+    Returns:
+        A polars data frame of the shard's cells. Those still to run have the status `"pending"`.
+    """
     return Runner.of(config, output, shard, update, retry).plan()
 
 
 def load(output: Folder) -> pl.DataFrame:
-    """The results in a sweep's folder, which may be running, finished or killed."""
+    """Return the results so far in a sweep's folder, be it running, finished or killed."""
     return Store(Path(output), note).load()
 
 
@@ -77,14 +93,20 @@ def plot(
 ) -> "Figure":
     """Chart results: a line for each method, and a panel for each value of the other settings.
 
+    It needs the `plot` extra.
+
     Args:
         results: A table from `run` or `load`, some of its rows, or a sweep's folder.
-        path: Where to save the chart, as .png, .svg or .pdf.
-        x: The setting along the horizontal axis, or "dataset". By default, for each data set, the
-            setting that has the most values.
-        y: The measure for each row of panels: "seconds" or "rate" (of instances), or the columns
-            "error", "rounds", "boxes", "run_seconds", "first_seconds" and "compile_seconds".
-        ax: Axes to draw on, if one panel is enough. Otherwise a new figure is made.
+        path: Where to save the chart, as `.png`, `.svg` or `.pdf`.
+        x: The numeric setting along the horizontal axis, or `"dataset"`. By default, for each data
+            set, the setting that has the most values.
+        y: The measure for each row of panels: `"seconds"` for an instance, `"rate"` in instances a
+            second, or the columns `"error"`, `"rounds"`, `"boxes"`, `"run_seconds"`,
+            `"first_seconds"` and `"compile_seconds"`.
+        ax: Axes to draw on, for one measure of one panel. Otherwise a new figure is made.
+
+    Returns:
+        The matplotlib figure.
     """
     if isinstance(results, str | os.PathLike):
         results = load(results)

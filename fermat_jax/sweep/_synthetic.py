@@ -55,7 +55,11 @@ DATASETS: dict[str, tuple[Callable[..., np.ndarray], tuple[str, ...]]] = {
 
 
 def generate(cell: Mapping[str, Any]) -> np.ndarray:
-    """The foci, (batch, k, d), of a row of `plan` or of the results whose data set is built in."""
+    """Return the very points of a cell whose data set is built in, as `(batch, k, d)`.
+
+    Args:
+        cell: A row of `plan`, `run` or `load` as a mapping, such as `table.row(0, named=True)`.
+    """
     if cell["dataset"] not in DATASETS:
         raise ValueError(f"only {', '.join(DATASETS)} are generated, not {cell['dataset']!r}")
     generator, names = DATASETS[cell["dataset"]]

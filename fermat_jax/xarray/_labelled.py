@@ -31,33 +31,67 @@ def geomedian(
     min_count: int = 1,
     backend: str = "auto",
 ) -> xr.Dataset:
-    """The geometric median of each pixel's clear dates, in the space of its bands.
+    """Give each pixel the geometric median of its clear dates, in the space of its bands.
 
-    A date is clear at a pixel if it has a positive weight and no band is NaN, infinite or that
-    band's `nodata`. Input backed by Dask gives a lazy result.
+    A date is clear at a pixel if its weight is positive and no band is NaN, infinite or that band's
+    `nodata`. Distances are in the stored units: no `scale_factor` is applied. Input backed by Dask
+    gives a lazy result, in regular chunks.
 
     Args:
         data: A DataArray with the dimensions `dim` and `band_dim`, or a Dataset in which each
-            variable that has `dim` is a band. Its other variables are passed on.
+            variable that has `dim` is a band.
         dim: The dimension to reduce.
         band_dim: The dimension of a DataArray's bands.
-        weights: One for each date, or a DataArray over `dim` and any dimensions of the pixels.
-        nodata: The value that marks missing data. By default, those in the attributes `nodata`,
-            `nodatavals`, `_FillValue` and `missing_value` of each band, or else of the Dataset.
+        weights: One for each date, or a DataArray over `dim` and any of the pixels' dimensions,
+            such as a clear-sky mask.
+        nodata: The value that marks missing data. By default, those in each band's attributes
+            `nodata`, `nodatavals`, `_FillValue` and `missing_value`, or else in the Dataset's.
         eps: The distance to be proven before any rounding to `dtype`, in the data's units. By
-            default as for `fermat_jax.solve`.
-        bands: The variables, or labels along `band_dim`, to use. By default all, except the
-            variables that declare flags, which are left out with a warning.
-        mads: Add `emad`, `smad` and `bcmad`: the medians of the clear dates' Euclidean, cosine
-            and Bray-Curtis distances from the composite. No bound is proven for them.
-        dtype: The type of the composite, float64 by default. An integer type has a `nodata` value.
-        min_count: Pixels with fewer clear dates are missing.
-        backend: As for `fermat_jax.solve`.
+            default as for `fj.solve`.
+        bands: The variables, or the labels along `band_dim`, to use. By default all but quality
+            bands: the variables that have an attribute `flag_masks`, `flag_values`,
+            `flag_meanings`, `flags_definition`, `classification:bitfields` or
+            `classification:classes`.
+        mads: Whether to add the three median absolute deviations.
+        dtype: The type of the composite, float64 by default. An integer type's `nodata` is the
+            first of the data's that it holds, or else its least value (if unsigned, its greatest).
+            Every other value goes to the nearest that the type holds and that is not `nodata`.
+        min_count: A pixel with fewer clear dates is missing.
+        backend: As for `fj.solve`.
 
     Returns:
-        A Dataset with the composite: `geomedian` for a DataArray, or the bands under their own
-        names. A true median lies within `error` of it as stored, and `count` dates were clear.
-        Where the composite is missing, `error` is infinite.
+        A Dataset with the coordinates, attributes and variables that do not depend on `dim`, and
+        these variables.
+
+        `geomedian`, or for a Dataset each band's own name
+            The composite. A missing pixel is NaN, or an integer type's `nodata`.
+        `error`
+            A true median lies within this distance of the composite as stored, over all bands. It
+            is infinite at a missing pixel.
+        `count`
+            The number of clear dates. Write `result["count"]`, since `.count` is a method.
+        `emad`, `smad` and `bcmad`, with `mads`
+            The medians over the clear dates x, unweighted, of three distances from the unrounded
+            composite m: ‖x − m‖, 1 − cos∠(x, m), and Σ∣xⱼ − mⱼ∣ / Σ∣xⱼ + mⱼ∣. An undefined distance
+            is left out. They carry no proof, are NaN at a missing pixel, and are float64 if the
+            composite is, or else float32.
+
+    Raises:
+        ValueError: For invalid input, naming the argument, band or date.
+
+    Warns:
+        UserWarning: If a quality band is left out and `bands` is not given, or if an integer
+            `dtype` would round values that were scaled on opening.
+
+    Examples:
+        One pixel with two bands. Of its four dates, the last is missing.
+
+        >>> import xarray as xr
+        >>> from fermat_jax.xarray import geomedian
+        >>> dates = [[10, 20], [11, 21], [90, 100], [-999, -999]]
+        >>> result = geomedian(xr.DataArray(dates, dims=("time", "band")), nodata=-999)
+        >>> result.geomedian.values.tolist(), int(result["count"]), float(result.error)
+        ([11.0, 21.0], 3, 0.0)
     """
     if eps is not None and not (isinstance(eps, Real) and eps > 0):
         raise ValueError(f"eps must be one positive number, not {eps!r}")
