@@ -5,20 +5,36 @@ CPP := $(wildcard fermat_jax/*/native/*.?pp)
 WERROR ?= ON
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
 
-.PHONY: demo test bench kernel clean
+.PHONY: demo test docs bench kernel clean lint site
+MAKEFLAGS += --no-print-directory
+# Bytecode is written as modules are first used, which is much less work than compiling them all.
+unexport PYTHONDONTWRITEBYTECODE
+$(VENV)/.test: PIP_FLAGS := --no-compile
 
 demo: $(VENV)/.plot
-	-$(MAKE) --no-print-directory kernel WERROR=OFF
+	-$(MAKE) kernel WERROR=OFF
 	$(BIN)/python examples/eu_capitals.py
 
-test: $(VENV)/.test kernel
+# The kernel compiles while the packages install, and the manual builds while the code is checked.
+test: $(VENV)/.cmake
+	$(MAKE) -j2 $(VENV)/.test kernel
+	$(MAKE) -j2 lint site
+	$(BIN)/pytest -q -n 2 --dist loadgroup
+
+docs: $(VENV)/.docs
+	$(MAKE) site
+
+# Any warning, such as a broken link, is an error.
+site:
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env -d build/doctrees docs build/site
+
+lint:
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 	$(BIN)/python -c 'import fermat_jax as fj; fj.solve([[0, 0]], backend="native")'
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n 2 --dist loadfile
 
 bench: $(VENV)/.hdmedians kernel
 	$(BIN)/python -m experiments.benchmark
@@ -39,7 +55,7 @@ $(VENV)/.cmake: | $(BIN)/python
 
 # One stamp for each set of extras. The kernel is left to its own rule.
 $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]" \
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable ".[$*]" \
 		--config-settings=wheel.cmake=false --config-settings=wheel.py-api=py3 \
 		--config-settings=editable.mode=inplace
 	touch $@

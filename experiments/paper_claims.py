@@ -93,16 +93,3 @@ def beside_baselines(by_eps: pl.DataFrame, large_k: pl.DataFrame, batches: pl.Da
     ]
     header = ["Instances × foci", "Method", "Within ε", "Largest error", "Rounds", "Whole batch"]
     table("Beside the baselines, at ε = 1e-9", header, lines)
-
-
-def provenance(sweeps: dict[str, pl.DataFrame]) -> None:
-    lines = []
-    for name, results in sweeps.items():
-        ours = results.filter(pl.col("status") != "estimate")
-        counts = (len(results), *(ours[c].sum() for c in ("batch", "certified", "handed_over")))
-        setting = results.select("device", "cores", "jax_version").unique().rows()
-        where = "; ".join("{}, {} cores, JAX {}".format(*row) for row in setting)
-        compiling = f"{results['compile_seconds'].sum():.0f} s"
-        lines.append([name, *(f"{count:,}" for count in counts), compiling, where])
-    header = ["Sweep", "Cells", "Our instances", "Certified", "Handed over", "Compiling", "Where"]
-    table("What ran", header, lines)

@@ -66,13 +66,15 @@ def completed(name: str, results: Path) -> pl.DataFrame:
     table = sweep.run(EXAMPLES / f"{name}.toml", results / name, update=True, retry=True)
     if table["run_seconds"].has_nulls():
         raise ValueError(f"some cells of {name} did not finish; see {results / name}/results.csv")
+    ours = table.filter(pl.col("status") != "estimate")
+    if (ours["status"] != "certified").any() or ours["handed_over"].any():
+        raise ValueError(f"a method did not prove all of {name} by itself")
     return table
 
 
 def main(results: Path, images: Path) -> None:
     images.mkdir(parents=True, exist_ok=True)
-    sweeps = {name: completed(name, results) for name in SWEEPS}
-    by_k, by_eps, pca, large_k, throughput = sweeps.values()
+    by_k, by_eps, pca, large_k, throughput = (completed(name, results) for name in SWEEPS)
     capitals = eu_capitals().select("x", "y").to_numpy() / 1000
     subdivided = fj.solve(capitals, eps=1, method="sub", pca=False, history=True)
 
@@ -91,7 +93,6 @@ def main(results: Path, images: Path) -> None:
     paper_claims.esub_overtakes(by_eps)
     paper_claims.pca_helps(pca)
     paper_claims.beside_baselines(by_eps, large_k, throughput)
-    paper_claims.provenance(sweeps)
 
 
 if __name__ == "__main__":

@@ -69,14 +69,14 @@ def hard(rng):
     batches = {
         "Ordinary": ordinary,
         "1% are 1e-7 thin": thin,
-        "All foci equal": ordinary[:, :1].repeat(k, 1),
-        "Two places, ten foci at each": ordinary[:, :2].repeat(k // 2, 1),
-        "Two foci, the rest NaN": cloudy,
-        "Two foci, k = 2": ordinary[:, :2].copy(),
+        "All points equal": ordinary[:, :1].repeat(k, 1),
+        "Two places, ten points at each": ordinary[:, :2].repeat(k // 2, 1),
+        "Two points, the rest NaN": cloudy,
+        "Two points, k = 2": ordinary[:, :2].copy(),
         "Ordinary, k = 3": ordinary[:, :3].copy(),
         "Whole numbers on a line": rng.integers(-99, 99, (n, k, 1)) * rng.integers(1, 9, (n, 1, 2)),
     }
-    print("| 100,000 instances, k = 20, d = 2 | Warm (ms) | On the ladder |\n|---|--:|--:|")
+    print("| 100,000 instances, k = 20, d = 2 | Warm (ms) | In multiprecision |\n|---|--:|--:|")
     for name, points in batches.items():
         policy = "omit" if points is cloudy else "raise"
         seconds, solution = warm(lambda p=points, policy=policy: certified(p, nan_policy=policy), 3)

@@ -1,4 +1,4 @@
-"""The figures of docs/subdivision.md: counted rounds and boxes, and what is handed over.
+"""The box methods' rounds and boxes, and how thin an instance they prove by themselves.
 
 python -m experiments.subdivision
 """
@@ -75,7 +75,7 @@ def thinness() -> None:
             rows[-1].append(str((solution.route != fj.Route.METHOD).sum()))
     header = ["Method", *(f"{width:.0e}" for width in widths)]
     table(
-        "Of 20 clouds of this thickness, k = 100, default eps: how many are handed over",
+        "Of 20 clouds of this thickness, k = 100, default eps: how many need multiprecision",
         header,
         rows,
     )

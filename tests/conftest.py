@@ -8,6 +8,21 @@ import pytest
 import fermat_jax as fj
 
 CASES = json.loads((Path(__file__).parent / "cases.json").read_text())
+# Most of the suite's time goes to compiling, so tests that use the same kernels share a process.
+SAME_KERNELS = {
+    "frontier": {"subdivision", "ellipse", "facilities", "globe", "geo", "plot", "display", "cli"}
+    | {"test_docs.py", "test_docstrings.py"},
+    "newton": {"newton", "api", "proof", "xarray"},
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    if config.pluginmanager.hasplugin("xdist"):
+        for item in items:
+            folder = item.path.relative_to(Path(__file__).parent).parts[0]
+            groups = (name for name, folders in SAME_KERNELS.items() if folder in folders)
+            item.add_marker(pytest.mark.xdist_group(next(groups, item.path.stem)))
 
 
 @pytest.fixture(params=CASES, ids=lambda case: case["name"])

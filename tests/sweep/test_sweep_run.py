@@ -36,7 +36,7 @@ max_rounds = [1, 1e15]
 # This takes long enough, a cell, for a kill to land in the middle of the sweep.
 SLOW = """\
 version = 1
-repeats = 500
+repeats = 100
 
 [grid]
 dataset = "unif1"
