@@ -23,6 +23,11 @@ def in_flags(message: str) -> str:
     )
 
 
+def counted(number: int, noun: str, plural: str = "") -> str:
+    """As "1 box" or "1,200 boxes". The plural is the noun with an s, unless it is given."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
 def note(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 

@@ -112,7 +112,7 @@ def _apply(
     k, d = foci.shape
     masses = np.ones(k) if weights is None else exact_float64(weights, "weights")
     if masses.shape != (k,):
-        raise ValueError(f"weights must have shape ({k},), one a focus, not {masses.shape}.")
+        raise ValueError(f"weights must have shape ({k},), one a point, not {masses.shape}.")
     if not isinstance(box, Interval):
         raise ValueError(f"box must be an Interval(lo, hi), not {type(box).__name__}.")
     if box.shape[-1:] != (d,):

@@ -8,8 +8,7 @@ from fermat_jax._api.backend import BACKENDS
 from fermat_jax._api.dispatch import run
 from fermat_jax._api.inputs import read_problem
 from fermat_jax._api.job import Job
-from fermat_jax._api.options import finite_points, one_of
-from fermat_jax._api.solve import NAN_POLICIES
+from fermat_jax._api.options import finite_points, omits_nan, one_of
 from fermat_jax._arithmetic.axes import Numbers
 from fermat_jax._arithmetic.rounding import UNIT
 from fermat_jax._arithmetic.subnormals import host_subnormals
@@ -58,7 +57,7 @@ def certify(
         >>> print(fj.certify(points, candidate=[25.01778, 25.01778]).round(5))
         0.02514
     """
-    omit = one_of("nan_policy", nan_policy, NAN_POLICIES) == "omit"
+    omit = omits_nan(nan_policy)
     native = one_of("backend", backend, BACKENDS) == "native"
     problem = read_problem(points, weights, groups, to_host=native)
     candidates = finite_points(candidate, problem, "candidate", blank=omit)

@@ -22,8 +22,8 @@ class Ellipse(Displayed):
     `shapely.geometry.shape(curve)` and `geopandas.GeoSeries(curves)` take the inner polygon,
     through `__geo_interface__`. For the outer one, write `shapely.Polygon(curve.outer)`.
 
-    As a data frame it is one row: `radius`, `excess`, `error`, `certified`, `area_lower`,
-    `area_upper` and `eps`.
+    As a data frame it is one row: any `group`, `radius`, `excess`, `error`, `certified`,
+    `area_lower`, `area_upper` and `eps`.
 
     Attributes:
         inner: `(n, 2)`. φ ≤ `radius` throughout this polygon.

@@ -1,4 +1,4 @@
-"""Hand a job to its method: `auto` on the kernel or on JAX, or one of the paper's."""
+"""Give a job to its method: `auto` on the kernel or on JAX, or one of the box methods."""
 
 from importlib import import_module
 from types import ModuleType
@@ -23,4 +23,4 @@ def run(job: Job) -> Solved:
 
 def _module_for(job: Job) -> ModuleType:
     """Either imports JAX, and has the functions `parts` and `solve_split`."""
-    return import_module(f"{__package__}.{'by_jax' if job.method == 'auto' else 'by_paper'}")
+    return import_module(f"{__package__}.{'by_jax' if job.method == 'auto' else 'by_boxes'}")

@@ -7,10 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from fermat_jax._api.inputs import single_instance
-from fermat_jax._api.options import one_of, positive_count
+from fermat_jax._api.inputs import misfit_weights, single_instance
+from fermat_jax._api.options import omits_nan, positive_count
 from fermat_jax._api.pytrees import Exclusion, PyTree, Tree, excluded_leaves, gathered, read_tree
-from fermat_jax._api.solve import NAN_POLICIES
 from fermat_jax._arithmetic.conversion.containers import Given, is_tracer
 from fermat_jax._arithmetic.conversion.tracers import FLOATS, exact_operand
 from fermat_jax._arithmetic.settings import kernel_settings
@@ -80,7 +79,7 @@ def geometric_median(
         >>> x.round(5).tolist(), bool(error < 1e-6)
         ([1.0, 1.0], True)
     """
-    omit = one_of("nan_policy", nan_policy, NAN_POLICIES) == "omit"
+    omit = omits_nan(nan_policy)
     tree = read_tree(points, stacked, "points")
     dropping = Dropping(not_finite=np.bool_(omit), negative=np.False_)
     found = tree_median(tree, weights, exclude, dropping, round_limit(max_rounds))
@@ -105,7 +104,7 @@ def tree_median(
     """The bound is float32 by default, or float64 if any part of the answer is."""
     if not any(leaf.size for leaf in tree.leaves):
         shapes = [leaf.shape for leaf in tree.leaves]
-        raise ValueError(f"points has no foci or no coordinates: its shapes are {shapes}")
+        raise ValueError(f"points has no foci (points) or no coordinates: its shapes are {shapes}")
     excluded = excluded_leaves(tree, exclude)
     counted = [i for i, leaf in enumerate(tree.leaves) if leaf.size and not excluded[i]]
     if not counted:
@@ -115,7 +114,7 @@ def tree_median(
         np.ones(k, np.float32) if weights is None else gathered(exact_operand(weights, "weights"))
     )
     if weights.shape not in ((), (k,)):
-        raise ValueError(f"weights has shape {weights.shape}, but there are {k} foci")
+        raise misfit_weights(weights.shape, k)
     dtypes = [_result_type(leaf, out) for leaf, out in zip(tree.leaves, excluded, strict=True)]
     answer_types = tuple(dtypes[i] for i in counted)
     error_type = error_type or np.dtype(np.float64 if np.float64 in answer_types else np.float32)
@@ -154,4 +153,4 @@ def _explain(leaves: Leaves, weights: PerFocus, dropping: Dropping) -> None:
     gone = ~(np.isfinite(points).all(1) & np.isfinite(w)) & dropping.not_finite
     gone |= (w < 0) & dropping.negative
     points[gone], w[gone] = 0, 1
-    single_instance(points, w)
+    single_instance(points, w, has_nan_policy=True)

@@ -38,11 +38,13 @@ class Problem:
         return ValueError(": ".join(filter(None, [", ".join(filter(None, place)), problem])))
 
     @contextmanager
-    def naming_faults(self) -> Iterator[None]:
+    def naming_faults(self, has_nan_policy: bool = True) -> Iterator[None]:
+        """A function that has no `nan_policy` must not advise one."""
         try:
             yield
         except InvalidFoci as fault:
-            raise self.refusal(fault.instance, fault.problem, fault.row) from None
+            problem = fault.problem if has_nan_policy else fault.problem.split("; nan_policy")[0]
+            raise self.refusal(fault.instance, problem, fault.row) from None
 
 
 def read_problem(
@@ -58,16 +60,20 @@ def read_problem(
             if not to_host:
                 return _sharded(points, weights)
             if not points.is_fully_addressable:
-                raise ValueError('points on several hosts need backend="auto" or "jax"')
+                raise ValueError(
+                    'points on several hosts need fj.solve, with backend="auto" or "jax"'
+                )
     points = _points(points, "points", batched=True)
     return Problem(Dense(points, _weights(weights, points.shape[:-1])), points.shape[:-2])
 
 
-def single_instance(points: Given, weights: Given) -> tuple[np.ndarray, np.ndarray]:
+def single_instance(
+    points: Given, weights: Given, has_nan_policy: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """Valid float64 points (k, d) and weights (k,). A focus of weight zero is moved to 0."""
     points = _points(points, "points", batched=False)
     dense = Dense(points, _weights(weights, points.shape[:1]))
-    with Problem(dense, ()).naming_faults():
+    with Problem(dense, ()).naming_faults(has_nan_policy):
         foci = validated(*dense.load(np.zeros(1, int)), omit=False, ids=np.zeros(1, int))
     return foci.points[0], foci.weights[0]
 
@@ -79,6 +85,10 @@ def broadcast(array: np.ndarray, shape: tuple[int, ...], name: str) -> np.ndarra
         return np.broadcast_to(array, shape)
     except ValueError:
         raise ValueError(f"{name} has shape {array.shape}, but must fit {shape}") from None
+
+
+def misfit_weights(shape: tuple[int, ...], k: int, name: str = "weights") -> ValueError:
+    return ValueError(f"{name} has shape {shape}, but there are {k} foci: give one for each point")
 
 
 def _stays_on_device(given: Given) -> bool:
@@ -106,11 +116,13 @@ def _points(given: Given, name: str, batched: bool) -> np.ndarray:
 
 def _check_shape(shape: tuple[int, ...], name: str, batched: bool) -> None:
     if shape == (0,) or (len(shape) >= 2 and shape[-2] == 0):
-        raise ValueError(f"{name} has no foci: its shape is {shape}")
+        raise ValueError(
+            f"{name} has no foci: it needs a row for each point, but its shape is {shape}"
+        )
     if len(shape) < 2 or (len(shape) > 2 and not batched):
         hint = "; for numbers on a line, add an axis: points[:, None]" if len(shape) == 1 else ""
         wanted = "(..., k, d)" if batched else "(k, d)"
-        raise ValueError(f"{name} must have shape {wanted}, one row a focus, not {shape}{hint}")
+        raise ValueError(f"{name} must have shape {wanted}, one row a point, not {shape}{hint}")
     if shape[-1] == 0:
         raise ValueError(f"{name} has no coordinates: its shape is {shape}")
 
@@ -120,7 +132,7 @@ def _weights(given: Given, shape: tuple[int, ...], name: str = "weights") -> np.
         return None
     weights = exact_array(given, name)
     if weights.ndim and weights.shape[-1] != shape[-1]:
-        raise ValueError(f"{name} has shape {weights.shape}, but there are {shape[-1]} foci")
+        raise misfit_weights(weights.shape, shape[-1], name)
     return broadcast(weights, shape, name)
 
 

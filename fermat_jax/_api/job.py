@@ -23,7 +23,7 @@ Part = tuple[Rows, Solved]
 """Some of the instances."""
 
 
-class PaperOptions(NamedTuple):
+class BoxOptions(NamedTuple):
     box: Segments | None = None  # each instance's lower and upper corner
     pca: bool = True
     max_boxes: int | None = None
@@ -37,7 +37,7 @@ class Job:
     omit: bool
     max_rounds: int | None = None
     method: str = "auto"
-    paper: PaperOptions = PaperOptions()  # noqa: RUF009 (it is immutable)
+    boxes: BoxOptions = BoxOptions()  # noqa: RUF009 (it is immutable)
     progress: Callable[[int, int], None] | None = None
     backend: str = "auto"
     done: int = 0
@@ -67,7 +67,7 @@ class Job:
         return TiledFoci([share], k, d, int(chunk.ids[0]), self.omit)
 
     def gathered(self, parts: Iterable[Part]) -> Solved:
-        histories: list[History | None] = [None] * (len(self.eps) * self.paper.history)
+        histories: list[History | None] = [None] * (len(self.eps) * self.boxes.history)
 
         def outcomes() -> Iterator[tuple[Rows, Outcome]]:
             for ids, solved in parts:
@@ -76,4 +76,4 @@ class Job:
                 yield ids, solved.outcome
 
         out = Outcome.gathered(self.eps, self.instances.dimension, outcomes())
-        return Solved(out, histories if self.paper.history else None)
+        return Solved(out, histories if self.boxes.history else None)

@@ -10,6 +10,7 @@ from fermat_jax._api.inputs import read_problem, single_instance
 from fermat_jax._api.job import Job
 from fermat_jax._api.options import positive_count
 from fermat_jax._api.plan import Plan, plan_of
+from fermat_jax._api.shapes import planar_points
 from fermat_jax._arithmetic.conversion.containers import Given
 from fermat_jax._arithmetic.conversion.numbers import exact_array
 from fermat_jax._arithmetic.subnormals import host_subnormals
@@ -37,7 +38,8 @@ def locate(
     and its bounds are returned whatever stops the work.
 
     Args:
-        points: One instance, `(k, d)`. Beyond three dimensions the lower bound is weak.
+        points: One instance, `(k, d)`, in any form that `solve` takes. Beyond three dimensions the
+            lower bound is weak.
         weights: Non-negative, one for each point. Ones by default.
         facilities: How many to place, from 1 to the number of distinct points that have weight.
         fixed: Facilities that already exist, `(f, d)`. They serve points too, and do not move.
@@ -66,13 +68,10 @@ def locate(
 
 
 def siting_of(points: Given, weights: Given, fixed: Given) -> Siting:
-    given = exact_array(points, "points")
-    try:
-        weights = single_instance(given, weights)[1]
-    except ValueError as error:
-        raise ValueError(str(error).split("; nan_policy")[0]) from None
+    given = exact_array(planar_points(points), "points")
+    weights = single_instance(given, weights)[1]
     d = given.shape[1]
-    existing = np.zeros((0, d)) if fixed is None else exact_array(fixed, "fixed")
+    existing = np.zeros((0, d)) if fixed is None else exact_array(planar_points(fixed), "fixed")
     if existing.shape == (0,):
         existing = np.zeros((0, d))
     if existing.ndim != 2 or existing.shape[1] != d:

@@ -15,10 +15,19 @@ def one_of(name: str, given: Any, choices: tuple[str, ...]) -> str:
     return given
 
 
+def omits_nan(nan_policy: Any) -> bool:
+    return one_of("nan_policy", nan_policy, ("raise", "omit")) == "omit"
+
+
 def positive_count(name: str, given: Any) -> int:
     if isinstance(given, bool) or not hasattr(given, "__index__") or given < 1:
         raise ValueError(f"{name} must be a whole number of at least 1, not {given!r}")
     return operator.index(given)
+
+
+def limit(name: str, given: Any) -> int | None:
+    """None stands for the default."""
+    return None if given is None else positive_count(name, given)
 
 
 def tolerances(given: Any, problem: Problem) -> np.ndarray:

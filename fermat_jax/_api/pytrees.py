@@ -1,6 +1,5 @@
 """Read the foci of `geometric_median` from an array, a pytree, or a list of clients."""
 
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,13 +8,14 @@ import numpy as np
 from jax import Array
 from jax.tree_util import PyTreeDef
 
+from fermat_jax._api.warning import warn
 from fermat_jax._arithmetic.conversion.containers import Given, is_sparse, rank
 from fermat_jax._arithmetic.conversion.tracers import exact_operand, exact_stack
 
 PyTree = Given
 Exclusion = PyTree | Callable[[PyTree], PyTree]
 
-_FOR_CLIENTS = "if each item of the list is one focus, pass stacked=False"
+_FOR_CLIENTS = "if each item of the list is one point, pass stacked=False"
 
 
 class Tree(NamedTuple):
@@ -36,19 +36,18 @@ def read_tree(points: PyTree, stacked: bool | None, name: str) -> Tree:
     for name, leaf in zip(tree.names, tree.leaves, strict=True):
         if leaf.ndim == 0:
             raise ValueError(
-                f"{name} is a scalar, but needs a leading axis that counts the foci{hint}"
+                f"{name} is a scalar, but needs a leading axis that counts the points{hint}"
             )
         if len(leaf) != len(tree.leaves[0]):
             raise ValueError(
-                f"{name} has {len(leaf)} foci along its leading axis, "
+                f"{name} has {len(leaf)} foci (points) along its leading axis, "
                 f"but {tree.names[0]} has {len(tree.leaves[0])}{hint}"
             )
     if doubtful:
-        warnings.warn(
+        warn(
             f"points is a list of {len(points)} items of one shape, and is read as one pytree "
-            f"with {len(tree.leaves[0])} foci along the leading axis of each leaf; {_FOR_CLIENTS}, "
-            "and otherwise stacked=True",
-            stacklevel=3,
+            f"with {len(tree.leaves[0])} points along each leaf's leading axis; {_FOR_CLIENTS}, "
+            "and otherwise stacked=True"
         )
     return tree
 
@@ -109,7 +108,7 @@ def _looks_like_clients(points: PyTree) -> bool:
 def _of_clients(clients: PyTree, name: str) -> Tree:
     if not isinstance(clients, list | tuple) or not clients:
         given = "an empty one" if isinstance(clients, list | tuple) else type(clients).__name__
-        raise ValueError(f"with stacked=False, {name} must be a list of the foci, not {given}")
+        raise ValueError(f"with stacked=False, {name} must be a list of the points, not {given}")
     trees = [
         _flattened(_numbers_as_array(client, f"{name}[{i}]"), f"{name}[{i}]")
         for i, client in enumerate(clients)

@@ -1,11 +1,11 @@
 """GeoDataFrames, GeoSeries and shapely's geometries as arrays of points."""
 
 import sys
-import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fermat_jax._api.warning import warn
 from fermat_jax._arithmetic.conversion.containers import Given, is_a
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def points_of(shapes: np.ndarray, in_degrees: bool, heights: bool) -> np.ndarray
     others = present & (shapely.get_type_id(shapes) != shapely.GeometryType.POINT)
     if others.any():
         message = f"{others.sum():,} of the shapes are not points, and count as their centroids"
-        warnings.warn(message, stacklevel=2)
+        warn(message)
         return centroids(shapes, in_degrees)
     has_z = shapely.has_z(shapes[present]) & heights
     if has_z.any() and not has_z.all():
@@ -68,10 +68,9 @@ def planar_points(given: Given) -> Given:
     if shapes is None:
         return given
     if (crs := crs_of(given)) and crs.is_geographic:
-        warnings.warn(
+        warn(
             f"the shapes are in degrees ({crs.name}), which are not lengths; "
-            "use fermat_jax.geo, or project them with to_crs",
-            stacklevel=2,
+            "use fermat_jax.geo, or project them with to_crs"
         )
     return points_of(shapes, in_degrees=False, heights=True)
 

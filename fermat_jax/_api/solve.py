@@ -6,14 +6,19 @@ from typing import Any
 from fermat_jax._api.backend import BACKENDS
 from fermat_jax._api.dispatch import run
 from fermat_jax._api.inputs import read_problem
-from fermat_jax._api.job import Job, PaperOptions
-from fermat_jax._api.options import initial_boxes, one_of, positive_count, tolerances
+from fermat_jax._api.job import BoxOptions, Job
+from fermat_jax._api.options import (
+    initial_boxes,
+    limit,
+    omits_nan,
+    one_of,
+    tolerances,
+)
 from fermat_jax._api.solution import Solution, solution
 from fermat_jax._arithmetic.subnormals import host_subnormals
 from fermat_jax._proof.foci import InvalidFoci
 
 METHODS = ("auto", "sub", "esub", "pseq")
-NAN_POLICIES = ("raise", "omit")
 
 
 @host_subnormals()
@@ -91,19 +96,17 @@ def solve(
         ([[2.0, 0.0], [0.0, 0.0]], [False, True], [-1, 0])
     """
     one_of("method", method, METHODS)
-    omit = one_of("nan_policy", nan_policy, NAN_POLICIES) == "omit"
+    omit = omits_nan(nan_policy)
     native = one_of("backend", backend, BACKENDS) == "native"
     if native and method != "auto":
         raise ValueError(f'backend="native" needs method="auto"; {method!r} runs on JAX')
     problem = read_problem(points, weights, groups, to_host=native)
     asked = tolerances(eps, problem)
     job = Job(problem.instances, asked, omit, method=method, progress=progress, backend=backend)
-    if max_rounds is not None:
-        job.max_rounds = positive_count("max_rounds", max_rounds)
+    job.max_rounds = limit("max_rounds", max_rounds)
     if method != "auto":
-        limit = None if max_boxes is None else positive_count("max_boxes", max_boxes)
         boxes = None if box is None else initial_boxes(box, problem)
-        job.paper = PaperOptions(boxes, bool(pca), limit, bool(history))
+        job.boxes = BoxOptions(boxes, bool(pca), limit("max_boxes", max_boxes), bool(history))
     elif box is not None or max_boxes is not None or history:
         raise ValueError('box, max_boxes and history need method="sub", "esub" or "pseq"')
     try:

@@ -68,7 +68,7 @@ class _Tracing:
 def traced(problem: Problem, wanted: Wanted) -> Iterator[tuple[int, list[Ellipse] | NoCurve]]:
     """Each instance's number and result, in any order. Invalid foci raise `ValueError`."""
     for chunk in problem.instances.chunks():
-        with problem.naming_faults():
+        with problem.naming_faults(has_nan_policy=False):
             foci = validated_part(*problem.instances.load(chunk.ids), False, chunk.ids, 0)
         has_weight, ids = foci.weights.max(1) > 0, chunk.ids
         if not has_weight.all():

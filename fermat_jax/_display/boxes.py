@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fermat_jax._display.result import Columns, axis_names
-from fermat_jax._display.view import View, counted
+from fermat_jax._display.view import View
+from fermat_jax._terminal import counted
 
 if TYPE_CHECKING:
     from fermat_jax._subdivision.history import History
@@ -16,7 +17,7 @@ def history_view(history: "History", fates: Sequence[str]) -> View:
     """`fates` has the name of each value of `history.fate`."""
     counts = np.bincount(history.fate.astype(int), minlength=len(fates)).tolist()
     fields = [(name, f"{count:,}") for name, count in zip(fates, counts, strict=True) if count]
-    boxes = f"{len(history.fate):,} box{'es' * (len(history.fate) != 1)}"
+    boxes = counted(len(history.fate), "box", "boxes")
     rounds = counted(int(history.round.max(initial=-1)) + 1, "round")
     return View(f"History: {boxes} in {rounds}", fields)
 

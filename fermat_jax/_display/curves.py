@@ -23,7 +23,7 @@ def curve_view(curve: "Ellipse | GeoEllipse", in_degrees: bool = False) -> View:
     ]
     remarks = []
     if not curve.certified:
-        remarks.append("Float64 cannot resolve eps, but all the bounds hold. Raise eps.")
+        remarks.append("The error is above eps, but all the bounds hold. Raise eps.")
     if in_degrees:
         remarks.append("Vertices are longitude and latitude. Lengths are in metres.")
     verdict = "certified" if curve.certified else "not certified"
@@ -41,4 +41,8 @@ def curve_columns(curve: "Ellipse | GeoEllipse") -> Columns:
         "area_upper": curve.area[1],
         "eps": curve.eps,
     }
-    return {name: np.array([v], bool if name == "certified" else float) for name, v in row.items()}
+    label = {} if curve.group is None else {"group": np.fromiter([curve.group], object)}
+    return label | {
+        name: np.array([value], bool if name == "certified" else float)
+        for name, value in row.items()
+    }

@@ -1,11 +1,12 @@
-"""A Fermat point in many digits."""
+"""A geometric median in many digits."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fermat_jax._display.result import Columns, axis_names
-from fermat_jax._display.view import ELLIPSIS, View, abridged, counted
+from fermat_jax._display.view import ELLIPSIS, View, abridged
+from fermat_jax._terminal import counted
 
 if TYPE_CHECKING:
     from fermat_jax._api.refine import Refined

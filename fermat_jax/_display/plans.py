@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fermat_jax._display.result import Columns
-from fermat_jax._display.view import ELLIPSIS, View
+from fermat_jax._display.view import COORDINATES, View, coordinates_text, table
 from fermat_jax._proof import decimals
+from fermat_jax._terminal import counted
 
 if TYPE_CHECKING:
     from fermat_jax._api.plan import Plan
 
 _ROWS = 10  # Shown at each end of a long list.
-_COORDINATES = 4
 
 
 def facilities_text(count: int) -> str:
-    return f"{count:,} {'facility' if count == 1 else 'facilities'}"
+    return counted(count, "facility", "facilities")
 
 
 def gap_text(gap: float) -> str:
@@ -35,22 +35,13 @@ def plan_view(plan: "Plan", remark: str = "") -> View:
 
     places = np.concatenate([plan.points, plan.fixed])
     counts = np.bincount(plan.assignment, minlength=total)
-    shown = (
-        range(total) if total <= 2 * _ROWS + 1 else [*range(_ROWS), *range(total - _ROWS, total)]
-    )
-    rows = [
-        [
-            f"{i}{' (fixed)' * (i >= new)}",
-            _place(places[i]),
-            f"{counts[i]:,}",
-            f"{plan.load[i]:,.10g}",
-        ]
-        for i in shown
-    ]
-    if len(rows) < total:
-        rows.insert(_ROWS, [ELLIPSIS] * 4)
-    names = ("facility", "point", "count", "load")
-    columns = [(name, [row[j] for row in rows]) for j, name in enumerate(names)]
+
+    def row(i: int) -> list[str]:
+        first = [f"{x:.9g}" for x in places[i, :COORDINATES]]
+        place = coordinates_text(first, places.shape[1])
+        return [f"{i}{' (fixed)' * (i >= new)}", place, f"{counts[i]:,}", f"{plan.load[i]:,.10g}"]
+
+    columns = table(("facility", "point", "count", "load"), total, row, _ROWS)
     remarks = ["" if plan.certified else plan.status.message, remark]
     return View(heading, fields, columns, list(filter(None, remarks)))
 
@@ -66,9 +57,3 @@ def plan_columns(plan: "Plan", axes: Sequence[str]) -> Columns:
         "load": plan.load,
         "error": np.concatenate([plan.error, np.full(total - new, np.nan)]),
     }
-
-
-def _place(point: np.ndarray) -> str:
-    texts = [f"{x:.9g}" for x in point[:_COORDINATES]]
-    more = [f"{ELLIPSIS} {len(point) - len(texts):,} more"] * (len(point) > len(texts))
-    return f"({', '.join([*texts, *more])})"

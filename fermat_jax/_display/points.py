@@ -1,4 +1,4 @@
-"""Fermat points, of one instance or of a batch, on a plane or on the globe."""
+"""Geometric medians, of one instance or of a batch, on a plane or on the globe."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -7,8 +7,9 @@ import numpy as np
 
 from fermat_jax._arithmetic.axes import Flags
 from fermat_jax._display.result import Columns, axis_names
-from fermat_jax._display.view import ELLIPSIS, View, abridged, counted
+from fermat_jax._display.view import COORDINATES, View, abridged, coordinates_text, table
 from fermat_jax._proof import decimals
+from fermat_jax._terminal import counted
 
 if TYPE_CHECKING:
     from fermat_jax._api.solution import Solution
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 
 DEGREES = ("longitude", "latitude")
 _ROWS = 3  # Shown at each end of a long batch.
-_COORDINATES = 4
 _LONGEST_NUMBER = 24  # As for any float64 in its shortest form.
 
 
@@ -36,7 +36,8 @@ def point_view(result: "Points", in_degrees: bool = False, tied: Flags | None = 
         return View(f"{name}: {fields.pop('status')}", list(fields.items()), remarks=remarks)
 
     size, certified = np.size(result.error), np.count_nonzero(result.certified)
-    heading = f"{name}: {counted(size, 'instance' if result.groups is None else 'group')}"
+    key = "instance" if result.groups is None else "group"
+    heading = f"{name}: {counted(size, key)}"
     if len(shape) > 1:
         heading += f" ({' x '.join(map(str, shape))})"
     if not size:
@@ -46,16 +47,13 @@ def point_view(result: "Points", in_degrees: bool = False, tied: Flags | None = 
     if ties := np.count_nonzero(tied):
         remarks.append(f"For {ties:,} of them a whole segment is optimal; see unique and ends.")
 
-    shown = range(size) if size <= 2 * _ROWS + 1 else [*range(_ROWS), *range(size - _ROWS, size)]
-    key = "instance" if result.groups is None else "group"
-    rows = [
-        {key: _label(result, i), **_instance(result, np.unravel_index(i, shape), in_degrees)}
-        for i in shown
-    ]
-    if len(rows) < size:
-        rows.insert(_ROWS, dict.fromkeys(rows[0], ELLIPSIS))
-    names = (key, "point", "error", "value", "status")
-    return View(heading, (), [(name, [row[name] for row in rows]) for name in names], remarks)
+    names = ("point", "error", "value", "status")
+
+    def row(i: int) -> list[str]:
+        fields = _instance(result, np.unravel_index(i, shape), in_degrees)
+        return [_label(result, i), *(fields[name] for name in names)]
+
+    return View(heading, (), table((key, *names), size, row, _ROWS), remarks)
 
 
 def point_columns(result: "Points", axes: Sequence[str] | None = None) -> Columns:
@@ -77,25 +75,20 @@ def point_columns(result: "Points", axes: Sequence[str] | None = None) -> Column
     return columns | {name: np.ravel(getattr(result, name)) for name in others}
 
 
-def _coordinates_text(texts: Sequence[str], dimension: int) -> str:
-    more = [f"{ELLIPSIS} {dimension - len(texts):,} more"] * (dimension > len(texts))
-    return f"({', '.join([*texts, *more])})"
-
-
 def _instance(
     result: "Points", index: tuple[int | np.intp, ...], in_degrees: bool
 ) -> dict[str, str]:
     def field(name: str) -> np.ndarray:
         return np.asarray(getattr(result, name), object if name == "status" else None)[index]
 
-    point, error = field("point")[:_COORDINATES].tolist(), float(field("error"))
+    point, error = field("point")[:COORDINATES].tolist(), float(field("error"))
     # `error` is in metres, so no degree may be rounded.
     texts, bound = decimals.shortened(point, 0 if in_degrees else error, float(field("eps")))
     if in_degrees or max(map(len, texts)) > _LONGEST_NUMBER:
         texts, bound = decimals.shortened(point, 0, 0)[0], decimals.rounded_up(error)
     lower, upper = field("value").tolist()
     fields = {
-        "point": _coordinates_text(texts, result.point.shape[-1]),
+        "point": coordinates_text(texts, result.point.shape[-1]),
         "error": bound,
         "value": decimals.agreed(lower, upper, 10) if lower <= upper else "nan",
         "status": str(field("status")),

@@ -49,14 +49,14 @@ _MESSAGES = {
     "Raise eps, or call fermat_jax.refine for more digits.",
     Status.PRECISION_LIMIT: "The instance is too ill-conditioned for float64, and the "
     "multiprecision budget ran out. Raise eps, or call fermat_jax.refine, which has no budget.",
-    Status.EMPTY: "No focus with a positive weight is left once NaN is omitted. Supply one.",
-    Status.FRONTIER_FULL: "The subdivision needs more boxes than its limit. "
+    Status.EMPTY: "No point with a positive weight is left once NaN is omitted. Supply one.",
+    Status.FRONTIER_FULL: "The search needs more boxes than its limit. "
     'Raise max_boxes or eps, or in the plane use method="auto".',
     Status.OUTSIDE_BOX: "The initial box holds no minimiser. Widen it, or leave it out.",
     Status.AMBIGUOUS: "Several spots on the globe tie, or have sums too close to tell apart. The "
     "error reaches them all. Choose among the candidates.",
     Status.ACCURACY_LIMIT: "Distances on the globe are known to 0.1 micrometre, which here does "
-    "not place the centre within eps. Raise eps.",
+    "not place the answer within eps. Raise eps.",
 }
 
 

@@ -6,7 +6,6 @@ Distances are measured on the globe itself, or on a projected map. On a map, **t
 for the projected points**, and does not cover the difference between the map and the globe.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,12 @@ import fermat_jax as fj
 from fermat_jax._api.inputs import Problem, read_problem
 from fermat_jax._api.locate import planned, time_limit
 from fermat_jax._api.options import one_of
+from fermat_jax._api.warning import warn
 from fermat_jax._arithmetic.conversion.containers import Given
 from fermat_jax._arithmetic.subnormals import host_subnormals
 from fermat_jax._batching.instances import Dense, Grouped, Listed
 from fermat_jax._facilities.watch import Progress, Watch
-from fermat_jax.geo._inputs import longitude_first
+from fermat_jax._files.frames import longitude_first
 from fermat_jax.geo._locate import GeoPlan, GeoSiting
 from fermat_jax.geo._on_globe import GlobeSolution, solve_on_globe
 from fermat_jax.geo._places import GeoEllipse, GeoSolution
@@ -101,7 +101,7 @@ def solve(
         raise ValueError(
             f'crs names a projection, and distance="{distance}" uses none. Leave out one of them'
         )
-    problem = read_problem(longitude_first(places), weights, groups)
+    problem = read_problem(longitude_first(places), weights, groups, to_host=True)
     if on_globe:
         return solve_on_globe(problem, distance, **options)
     rows, chart, planar = _project(problem, crs)
@@ -144,7 +144,7 @@ def ellipse(
         >>> zone.certified, zone.__geo_interface__["type"]
         (True, 'Polygon')
     """
-    problem = read_problem(longitude_first(places), weights, groups)
+    problem = read_problem(longitude_first(places), weights, groups, to_host=True)
     _, chart, planar = _project(problem, crs)
     found = fj.ellipse(planar, weights, groups=groups, **options)
     _warn(chart, problem)
@@ -198,7 +198,7 @@ def locate(
     watch = Watch(time_limit(max_seconds), progress)
     siting = GeoSiting.of(places, weights, fixed, crs)
     if siting.chart and (message := siting.chart.warning(lambda _: "")):
-        warnings.warn(message, ProjectionWarning, stacklevel=3)
+        warn(message, ProjectionWarning)
     return siting.in_degrees(planned(siting.posed, facilities, gap, seed, watch, siting.solver))
 
 
@@ -214,4 +214,4 @@ def _project(problem: Problem, crs: Any) -> tuple[np.ndarray, Chart, Any]:
 
 def _warn(chart: Chart, problem: Problem, centres: np.ndarray | None = None) -> None:
     if message := chart.warning(problem.name, centres):
-        warnings.warn(message, ProjectionWarning, stacklevel=3)
+        warn(message, ProjectionWarning)

@@ -13,15 +13,15 @@ from fermat_jax._display.plans import plan_columns, plan_view
 from fermat_jax._display.points import DEGREES
 from fermat_jax._display.result import Columns
 from fermat_jax._display.view import View
+from fermat_jax._files.frames import longitude_first
 from fermat_jax._globe.solve import medians
 from fermat_jax._globe.task import DEFAULT_EPS, Limits
 from fermat_jax._proof.facilities.claims import MedianSolver
 from fermat_jax._proof.facilities.demand import Siting
 from fermat_jax._proof.globe.surfaces import SPHERE, canonical
 from fermat_jax._proof.verdict import Verdict
-from fermat_jax.geo._inputs import longitude_first
 from fermat_jax.geo._on_globe import valid_sites
-from fermat_jax.geo._projection import Chart, wrap
+from fermat_jax.geo._projection import Chart, wrapped
 from fermat_jax.geo._rows import PlaceRows
 
 
@@ -81,8 +81,7 @@ class GeoSiting:
         points = self.chart.to_degrees(plan.points, 0) if self.chart else plan.points.copy()
         rows = np.flatnonzero(plan.assignment < len(points))
         rows = rows[(self.posed.points[rows] == plan.points[plan.assignment[rows]]).all(1)]
-        own = self.given.points[rows]
-        points[plan.assignment[rows]] = np.stack([wrap(own[:, 0]), own[:, 1]], 1)
+        points[plan.assignment[rows]] = wrapped(self.given.points[rows])
         shown = replace(plan, points=points, fixed=self.given.fixed)
         return GeoPlan(
             **{field.name: getattr(shown, field.name) for field in fields(shown)},

@@ -9,9 +9,8 @@ import numpy as np
 
 from fermat_jax._api.backend import BACKENDS
 from fermat_jax._api.inputs import Problem
-from fermat_jax._api.options import one_of, positive_count, tolerances
+from fermat_jax._api.options import limit, omits_nan, one_of, tolerances
 from fermat_jax._api.solution import Solution, solution
-from fermat_jax._api.solve import NAN_POLICIES
 from fermat_jax._arithmetic.axes import Flags, Numbers, Rows
 from fermat_jax._arithmetic.conversion.containers import Given
 from fermat_jax._arithmetic.subnormals import host_subnormals
@@ -25,7 +24,7 @@ from fermat_jax._outcome.outcome import Outcome
 from fermat_jax._proof.foci import InvalidFoci, require_weight, validated_part
 from fermat_jax._proof.globe.sites import Runs, Sites
 from fermat_jax._proof.globe.surfaces import SURFACES, Degrees, Surface, canonical
-from fermat_jax.geo._projection import wrap
+from fermat_jax.geo._projection import wrapped
 from fermat_jax.geo._rows import PlaceRows
 
 Candidates = Annotated[np.ndarray, "candidates 2"]
@@ -110,12 +109,12 @@ def solve_on_globe(
     for name, given in planar.items():
         if given:
             raise ValueError(f'{name} is for the plane, and distance="{distance}" takes none')
-    omit = one_of("nan_policy", nan_policy, NAN_POLICIES) == "omit"
-    limits = Limits()
-    if max_rounds is not None:
-        limits = limits._replace(rounds=positive_count("max_rounds", max_rounds))
-    if max_boxes is not None:
-        limits = limits._replace(boxes=positive_count("max_boxes", max_boxes))
+    omit = omits_nan(nan_policy)
+    usual = Limits()
+    limits = Limits(
+        rounds=limit("max_rounds", max_rounds) or usual.rounds,
+        boxes=limit("max_boxes", max_boxes) or usual.boxes,
+    )
     asked = tolerances(eps, problem)
     out = Outcome.unknown(np.where(np.isnan(asked), DEFAULT_EPS, asked), 2)
 
@@ -136,7 +135,7 @@ def solve_on_globe(
     # A place comes back in the caller's own numbers, such as −180, or a pole's longitude.
     at = np.flatnonzero(out.focus >= 0)
     own = table.places[np.searchsorted(table.codes, at) + out.focus[at]]
-    plain.point.reshape(-1, 2)[at] = np.stack([wrap(own[:, 0]), own[:, 1]], 1)
+    plain.point.reshape(-1, 2)[at] = wrapped(own)
     return GlobeSolution(
         **{field.name: getattr(plain, field.name) for field in fields(plain)},
         distance=distance,

@@ -9,7 +9,7 @@ from fermat_jax._display.curves import curve_columns, curve_view
 from fermat_jax._display.points import DEGREES, point_columns, point_view
 from fermat_jax._display.result import Columns, Displayed
 from fermat_jax._display.view import View
-from fermat_jax.geo._projection import Chart, wrap
+from fermat_jax.geo._projection import Chart, wrapped
 from fermat_jax.geo._rings import geometry_on_globe
 
 if TYPE_CHECKING:
@@ -52,9 +52,8 @@ class GeoSolution(_Projected):
         """`at_focus` (..., 2) holds the user's own degrees of each answer that is a focus."""
         shape = np.shape(solution.error)
         instances = np.arange(chart.distortion.size).reshape(shape)
-        exact = np.stack([wrap(at_focus[..., 0]), at_focus[..., 1]], axis=-1)
         point = chart.to_degrees(solution.point, instances)
-        point = np.where(np.expand_dims(solution.focus >= 0, -1), exact, point)
+        point = np.where(np.expand_dims(solution.focus >= 0, -1), wrapped(at_focus), point)
         ends = chart.to_degrees(solution.ends, instances[..., None])
         ends = np.where(np.expand_dims(solution.unique, (-1, -2)), point[..., None, :], ends)
         names = np.fromiter(map(chart.projection.name, range(instances.size)), np.object_)

@@ -1,14 +1,13 @@
 """Between longitude and latitude (WGS 84, in degrees) and a plane measured in metres."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 import numpy as np
 from pyproj import Geod, Transformer
 from pyproj.exceptions import ProjError
 
+from fermat_jax._batching.threads import in_threads
 from fermat_jax._files.crs import parse_crs
 from fermat_jax._proof.globe.surfaces import as_lists
 from fermat_jax.geo._rows import PlaceRows
@@ -21,9 +20,10 @@ _WIDEST_OUTLINE = 19e6  # Metres: too little to hold both poles.
 _TOLERATED_DISTORTION = 0.01
 
 
-def wrap(longitude: np.ndarray) -> np.ndarray:
-    """The same meridians within ±180. Those already there are unchanged."""
-    return longitude - 360 * np.round(longitude / 360)
+def wrapped(places: np.ndarray) -> np.ndarray:
+    """The same places (..., 2), with longitudes within ±180. Those already there are unchanged."""
+    longitude = places[..., 0]
+    return np.stack([longitude - 360 * np.round(longitude / 360), places[..., 1]], axis=-1)
 
 
 class Equidistant:
@@ -234,5 +234,4 @@ def _geodesics(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
 def _in_blocks(compute: Callable[[slice], np.ndarray], rows: int) -> np.ndarray:
     """`compute` over blocks of rows on every core: pyproj releases the interpreter's lock."""
     blocks = [slice(start, start + _BLOCK) for start in range(0, rows, _BLOCK)]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        return np.concatenate(list(pool.map(compute, blocks)))
+    return np.concatenate(list(in_threads(compute, blocks)))

@@ -8,7 +8,7 @@ from fermat_jax.plot import _palette as palette
 from fermat_jax.plot._canvas import PLAIN, axes, legend
 from fermat_jax.plot._graticule import Graticule
 from fermat_jax.plot._labels import write
-from fermat_jax.plot._map_content import MapContent, MapMark, group_colour, mark_colour
+from fermat_jax.plot._map_content import MapContent, MapMark, mark_colour
 from fermat_jax.plot._marks import dots
 
 if TYPE_CHECKING:
@@ -29,10 +29,8 @@ def draw_map(content: MapContent, ax: "Axes | None" = None) -> "Axes":
         draw_mark(ax, mark, graticule.project(mark.place[None])[0], len(content.marks))
 
     rows = np.flatnonzero(content.shares)
-    points, colours = graticule.project(content.places[rows]), None
-    if content.groups is not None:
-        colours = [group_colour(group) for group in content.groups[rows].tolist()]
-    radii = dots(ax, points, content.shares[rows], "Places", colours)
+    points = graticule.project(content.places[rows])
+    radii = dots(ax, points, content.shares[rows], "Places", content.place_colours(rows))
     graticule.draw(ax)
     if content.title is not None:
         ax.set_title(content.title, **PLAIN)

@@ -64,6 +64,10 @@ class MapContent:
         marks = np.reshape([mark.place for mark in self.marks], (-1, 2))
         return np.vstack([self.places[self.shares > 0], marks, *(it.places for it in self.lines)])
 
+    def place_colours(self, rows: np.ndarray) -> list[str] | None:
+        """Those of their groups, if the places have any."""
+        return None if self.groups is None else [*map(group_colour, self.groups[rows].tolist())]
+
     def line_colours(self) -> list[str]:
         """Zones of one kind have one colour."""
         kinds = list(dict.fromkeys(line.kind for line in self.lines if line.is_zone))

@@ -38,10 +38,10 @@ def foci(
         ax: The axes to draw on.
     """
     points, weights = single_instance(points, weights)
-    require_plane(points.shape, "foci")
+    require_plane(points.shape, "foci (points)")
     names = None if labels is None else list(labels)
     if names is not None and len(names) != len(points):
-        raise ValueError(f"there are {len(names)} labels for {len(points)} foci")
+        raise ValueError(f"there are {len(names)} labels for {len(points)} foci (points)")
     rows = np.flatnonzero(weights)
     ax = axes(ax)
     radii = dots(ax, points[rows], weights[rows] / weights.max(), "Foci")
@@ -83,9 +83,11 @@ def dots(
 
 def fermat_point(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
     """Mark the answer of a `fj.Solution`, or each of a batch, and any segment that is optimal."""
-    require_plane(solution.point.shape, "Fermat points")
+    require_plane(solution.point.shape, "medians")
     ax = axes(ax)
-    for ends in solution.ends.reshape(-1, 2, 2)[~np.ravel(solution.unique)]:
+    segments = solution.ends.reshape(-1, 2, 2)[~np.ravel(solution.unique)]
+    # On the globe, an answer that is not proven unique need not be a segment.
+    for ends in segments[(segments[:, 0] != segments[:, 1]).any(axis=1)]:
         ax.plot(*ends.T, color=palette.VERMILION, linewidth=2, zorder=3, label="Optimal segment")
     ax.plot(
         *solution.point.reshape(-1, 2).T,
@@ -104,7 +106,7 @@ def fermat_point(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
 def ellipses(curves: Ellipse | Iterable[Ellipse], *, ax: "Axes | None" = None) -> "Axes":
     """Draw the inner polygon of each `fj.Ellipse`, and shade the band out to its outer polygon."""
     ax = axes(ax)
-    for curve in [curves] if isinstance(curves, Ellipse) else curves:
+    for curve in curves if isinstance(curves, Iterable) else [curves]:
         number = sum(str(line.get_gid()).startswith(_CURVE_ID) for line in ax.lines)
         colour = palette.CURVE_COLOURS[number % len(palette.CURVE_COLOURS)]
         inner, outer = (np.r_[ring, ring[:1]] for ring in (curve.inner, curve.outer))

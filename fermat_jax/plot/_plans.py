@@ -5,17 +5,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fermat_jax._api.inputs import single_instance
+from fermat_jax._api.locate import siting_of
 from fermat_jax._api.plan import Plan
 from fermat_jax._arithmetic.conversion.containers import Given
-from fermat_jax._arithmetic.conversion.numbers import exact_array
 from fermat_jax._display.plans import facilities_text, gap_text
+from fermat_jax._files.frames import longitude_first
 from fermat_jax._proof.globe.surfaces import SPHERE
+from fermat_jax._terminal import counted
 from fermat_jax.plot import _palette as palette
 from fermat_jax.plot._canvas import PLAIN, axes, finish, matplotlib, require_plane
 from fermat_jax.plot._labels import write
 from fermat_jax.plot._map import draw_map, draw_mark
-from fermat_jax.plot._map_content import GROUP_COLOURS, MapContent, MapMark, group_colour
+from fermat_jax.plot._map_content import GROUP_COLOURS, MapContent, MapMark
 from fermat_jax.plot._marks import dots
 
 if TYPE_CHECKING:
@@ -35,22 +36,20 @@ def facilities(
 
     Args:
         plan: A result of `fj.locate` in the plane, or of `geo.locate`, which is drawn as a map.
-        points: Those that the plan was made for, `(k, 2)`. For a map, longitude and latitude.
+        points: Those that the plan was made for, in any form that its `locate` takes.
         weights: One for each point, which sets the area of its dot.
         labels: A name for each point.
         title: Words to put before the number of facilities and the gap.
         ax: The axes to draw on.
     """
     require_plane(plan.points.shape, "facilities")
-    weights, points = single_instance(points, weights)[1], exact_array(points, "points")
-    require_plane(points.shape, "foci")
-    names = None if labels is None else list(map(str, labels))
-    for what, count in {"foci": len(points), "labels": len(names or points)}.items():
-        if count != len(plan.assignment):
-            raise ValueError(
-                f"there are {count} {what}, but the plan has {len(plan.assignment)} foci"
-            )
-    content = plan_content(plan, points.astype(float), weights, names, None)
+    siting = siting_of(longitude_first(points) if plan.in_degrees else points, weights, None)
+    require_plane(siting.points.shape, "points")
+    names, k = None if labels is None else list(map(str, labels)), len(plan.assignment)
+    for what, given in {"points": siting.points, "labels": names}.items():
+        if given is not None and len(given) != k:
+            raise ValueError(f"there are {len(given)} {what}, but the plan has {k} points")
+    content = plan_content(plan, siting.points, siting.weights, names, None)
     heading = f"{facilities_text(len(plan.points))}, proven gap {gap_text(plan.gap)}"
     ax = axes(ax)
     ax.set_title(heading if title is None else f"{title}: {heading}", **PLAIN)
@@ -100,7 +99,7 @@ def plan_content(
         lines = (
             label,
             f"{kind} {j}: {x:.6f}, {y:.6f}",
-            f"{counts[j]:,} places, load {plan.load[j]:,.10g}",
+            f"{counted(counts[j], 'place')}, load {plan.load[j]:,.10g}",
         )
         text = "\n".join(filter(None, lines))
         marks.append(
@@ -122,10 +121,9 @@ def _colouring(sites: np.ndarray) -> np.ndarray:
 def _on_plane(content: MapContent, ax: "Axes") -> "Axes":
     for mark in content.marks:
         draw_mark(ax, mark, mark.place, len(content.marks))
-    assert content.groups is not None
     rows = np.flatnonzero(content.shares)
-    colours = [group_colour(group) for group in content.groups[rows].tolist()]
-    radii = dots(ax, content.places[rows], content.shares[rows], "Foci", colours)
+    colours = content.place_colours(rows)
+    radii = dots(ax, content.places[rows], content.shares[rows], "Points", colours)
     ax.margins(0.05)
     finish(ax)
     if content.names is not None:

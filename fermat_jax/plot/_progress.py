@@ -1,4 +1,4 @@
-"""What the paper's algorithms did: the subdivision (its Figs. 2 and 3) and the point sequence."""
+"""What the box methods did: the subdivision (the paper's Figs. 2 and 3) and the point sequence."""
 
 from typing import TYPE_CHECKING, Any
 

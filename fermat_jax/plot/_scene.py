@@ -40,7 +40,7 @@ def draw(
         ax: The axes to draw on.
     """
     ax = axes(ax)
-    curves = [curves] if isinstance(curves, Ellipse) else list(curves)
+    curves = list(curves) if isinstance(curves, Iterable) else [curves]
     results: list[Ellipse | Solution] = [*curves] if solution is None else [*curves, solution]
     for history in {id(result.history): result.history for result in results}.values():
         if isinstance(history, History):

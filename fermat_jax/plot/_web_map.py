@@ -20,7 +20,6 @@ from fermat_jax.plot._map_content import (
     MapContent,
     MapLine,
     central_meridian,
-    group_colour,
     mark_colour,
 )
 
@@ -86,9 +85,7 @@ def _described(content: MapContent) -> dict[str, object]:
     rows = rows[np.argsort(-shares[rows], kind="stable")[:MOST_PLACES]]
     largest = np.clip(np.sqrt(6000 / shares[rows].sum()), 2, 4.5 if shares.min() == 1 else 14)
     radii = np.maximum(largest * np.sqrt(shares[rows]), 2).round(1)
-    colours = [palette.GREY] * len(rows)
-    if content.groups is not None:
-        colours = [group_colour(group) for group in content.groups[rows].tolist()]
+    colours = content.place_colours(rows) or [palette.GREY] * len(rows)
     spots, seen = positions(content.places[rows]).tolist(), positions(content.everything)
     sample = f"The heaviest {len(rows):,} of {len(present):,} places" * (len(rows) < len(present))
     return {

@@ -78,7 +78,7 @@ class Runner:
             note(f"--retry would also run the {unfinished:,} that failed or went over budget.")
         if doomed := len(pending.filter(pl.col("pca").is_not_null(), pl.col("d") > MAX_DIMENSION)):
             note(
-                f"{counted(doomed, 'cell')} will fail: sub, esub and pseq work up to "
+                f"{counted(doomed, 'cell')} will fail: the box methods work up to "
                 f"d = {MAX_DIMENSION}. Put the higher dimensions in a [[grid]] of their own."
             )
         return plan

@@ -54,12 +54,11 @@ class Store:
             if taken:
                 self._check_without_manifest(wanted)
         elif (changes := records.changes(stored, wanted)) and not update:
-            more_time = wanted["budget"] > stored["budget"]
+            retry = ". Add --retry to give the new budget to the cells that went over"
             raise ValueError(
                 f"{self.folder} holds the results of a different config ({'; '.join(changes)}). "
                 f"{_REMEDY}, or pass --update to keep the cells that both have and run the rest"
-                + more_time
-                * ". Add --retry to give the new budget to the cells that went over"
+                + (retry if wanted["budget"] > stored["budget"] else "")
             )
 
     def _check_without_manifest(self, wanted: Record) -> None:

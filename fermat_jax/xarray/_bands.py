@@ -1,12 +1,12 @@
 """Which arrays of the data are bands, and which values mark what is missing in each."""
 
-import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
+from fermat_jax._api.warning import warn
 from fermat_jax.xarray._nodata import Marks, declared_marks
 
 # By the conventions of CF, the Open Data Cube and STAC.
@@ -96,10 +96,9 @@ def _without_flags(data: xr.Dataset, dated: Sequence[Hashable]) -> list[int]:
     if len(flags) == len(dated):
         raise ValueError(f"every variable declares flags ({listed}): name the bands with bands=")
     if flags:
-        warnings.warn(
+        warn(
             f"Left out of the composite, for declaring flags: {listed}. No cloud is masked by "
-            "that: pass a mask as weights=. Name the bands with bands= to silence this.",
-            stacklevel=5,
+            "that: pass a mask as weights=. Name the bands with bands= to silence this."
         )
     return [j for j, name in enumerate(dated) if name not in flags]
 

@@ -1,6 +1,5 @@
 """`geomedian`: from labelled stacks to blocks of pixels, and back."""
 
-import warnings
 from collections.abc import Hashable
 from numbers import Real
 
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from fermat_jax._api.backend import BACKENDS
 from fermat_jax._api.options import one_of, positive_count
+from fermat_jax._api.warning import warn
 from fermat_jax.xarray._bands import Bands, Names, choose_bands
 from fermat_jax.xarray._blocks import by_blocks
 from fermat_jax.xarray._nodata import KEYS, output_mark
@@ -140,10 +140,9 @@ def _mark(dtype: np.dtype, bands: Bands) -> float:
 def _warn_if_decoded(dtype: np.dtype, bands: Bands) -> None:
     for name, band in bands.arrays.items():
         if dtype.kind != "f" and np.any(np.asarray(band.encoding.get("scale_factor", 1)) != 1):
-            warnings.warn(
+            warn(
                 f"{band.name or name} was scaled on opening, and dtype={dtype} rounds the scaled "
-                "values. To composite the stored ones, open it with mask_and_scale=False.",
-                stacklevel=3,
+                "values. To composite the stored ones, open it with mask_and_scale=False."
             )
             return
 

@@ -95,3 +95,12 @@ def test_tracing_points_to_the_function_that_can():
 def test_the_siblings_refuse_too(message, call):
     with pytest.raises(ValueError, match=re.escape(message)):
         call()
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [(fj.refine, {}), (fj.ellipse, {"excess": 0.1}), (fj.locate, {"facilities": 1})],
+)
+def test_nan_policy_is_not_advised_where_there_is_none(function, options):
+    with pytest.raises(ValueError, match=r"row 2: a coordinate is NaN$"):
+        function(spoilt(GOOD, 2, np.nan), **options)

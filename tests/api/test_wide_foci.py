@@ -139,7 +139,7 @@ def test_a_list_that_looks_like_clients_warns_unless_stacked_is_stated(client):
     ("points", "options", "message"),
     [
         ([{"a": np.ones(2), "b": np.ones(3)}] * 2, {}, "pass stacked=False"),
-        (POINTS, {"stacked": False}, "must be a list of the foci, not ndarray"),
+        (POINTS, {"stacked": False}, "must be a list of the points, not ndarray"),
         ([], {"stacked": False}, "not an empty one"),
         ([{"a": ONES}, {"b": ONES}], {"stacked": False}, "points[1] has the structure"),
         ([{"a": ONES}, {"a": POINTS}], {"stacked": False}, "points[1]['a'] has shape (10, 17)"),

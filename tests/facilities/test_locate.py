@@ -218,5 +218,5 @@ def test_pictures_colour_the_foci_by_facility_and_chart_the_costs():
     found, bound = plot.costs(plans, ax=chart).lines
     assert found.get_xydata().tolist() == [[1, plans[1].value[1] / 6], [2, plans[0].value[1] / 6]]
     assert bound.get_ydata().tolist() == [plans[1].value[0] / 6, plans[0].value[0] / 6]
-    with pytest.raises(ValueError, match="there are 4 foci, but the plan has 6"):
+    with pytest.raises(ValueError, match="there are 4 points, but the plan has 6"):
         plot.facilities(plans[0], SQUARE, ax=territories)

@@ -3,6 +3,7 @@
 import pickle
 
 import geopandas as gpd
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +13,7 @@ from pyproj import Geod, Transformer
 
 import fermat_jax as fj
 from experiments.make_eu_capitals import capitals
-from fermat_jax import geo
+from fermat_jax import geo, plot
 from fermat_jax.datasets import eu_capitals
 from fermat_jax.geo._rings import geometry_on_globe
 
@@ -262,3 +263,49 @@ def test_each_group_of_places_gets_its_curves_on_its_own_plane():
         alone = geo.ellipse(own, excess=0.2, eps=100)
         assert (curves[1].crs, curves[1].radius) == (alone.crs, alone.radius)
         assert abs(curves[0].inner - own.mean(0)).max() < 2
+
+
+@pytest.mark.parametrize("distance", ["projected", "geodesic"])
+def test_places_on_an_accelerator_are_fetched(distance, monkeypatch):
+    monkeypatch.setattr("fermat_jax._batching.shards.stays_on_device", lambda array: True)
+    places = TOWNS.astype(np.float32)
+    found, expected = (geo.solve(each, distance=distance) for each in (jnp.array(places), places))
+    assert found.point.tolist() == expected.point.tolist()
+
+
+@pytest.mark.parametrize("solve", [fj.solve, geo.solve])
+def test_a_warning_points_at_the_callers_line(solve):
+    with pytest.warns(UserWarning, match="centroids") as caught:
+        solve(shapely.buffer(shapely.points(TOWNS), 0.1))
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_planar_facilities_take_shapes():
+    plan = fj.locate(gpd.GeoSeries.from_xy(*TOWNS.T), facilities=3, fixed=shapely.Point(TOWNS[0]))
+    assert plan.fixed.tolist() == TOWNS[:1].tolist()
+    assert sorted(plan.points.tolist()) == sorted(TOWNS[1:].tolist())
+
+
+def test_a_plan_is_drawn_with_its_places_read_as_they_were_for_it():
+    frame = pd.DataFrame({"lat": TOWNS[:, 1], "lon": TOWNS[:, 0]})
+    plan = geo.locate(frame, facilities=4)
+    dots = [
+        plot.facilities(plan, places, ax=plot.panels(1)[0]).collections[0].get_offsets().tolist()
+        for places in (TOWNS, frame, gpd.GeoSeries.from_xy(*TOWNS.T, crs=4326))
+    ]
+    assert dots[0] == dots[1] == dots[2]
+    with pytest.raises(ValueError, match="there are 0 labels"):
+        plot.facilities(plan, frame, labels=[])
+
+
+def test_a_zone_is_drawn_and_tabulated_with_its_group():
+    (zone,) = geo.ellipse(TOWNS, excess=0.5, groups=["de"] * 4)
+    (line,) = plot.draw(TOWNS, curves=zone, ax=plot.panels(1)[0]).lines
+    assert line.get_xydata()[:-1].tolist() == zone.inner.tolist()
+    assert zone.to_polars()["group"].to_list() == zone.to_pandas()["group"].tolist() == ["de"]
+
+
+def test_spots_that_tie_apart_are_not_drawn_as_a_segment():
+    found = geo.solve([[0, 0], [120, 0], [-120, 0]], distance="great-circle")
+    assert found.status is fj.Status.AMBIGUOUS
+    assert len(plot.fermat_point(found, ax=plot.panels(1)[0]).lines) == 1

@@ -9,9 +9,7 @@ import polars as pl
 from fermat_jax._files.table import listing
 from fermat_jax.plot._canvas import matplotlib
 from fermat_jax.sweep._chart.lines import Look, draw_panel, lines_of
-from fermat_jax.sweep._chart.names import (
-    MEASURES,
-)
+from fermat_jax.sweep._chart.names import MEASURES
 from fermat_jax.sweep._chart.panels import panels_of
 from fermat_jax.sweep._table import SETTINGS
 

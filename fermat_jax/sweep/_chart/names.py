@@ -22,7 +22,7 @@ DATASETS = {
 }
 # Of two settings with equally many values, the earlier is the one to lie along x.
 ALONG_X = {
-    "k": "Foci, k",
+    "k": "Points, k",
     "eps": "Tolerance, ε",
     "batch": "Instances in the batch",
     "d": "Dimension, d",

@@ -1,10 +1,9 @@
 """Data frames and shapes as longitudes and latitudes on WGS 84."""
 
-import warnings
-
 import numpy as np
 
 from fermat_jax._api.shapes import crs_of, is_list_of_shapes, points_of, shapes_in
+from fermat_jax._api.warning import warn
 from fermat_jax._arithmetic.conversion.containers import Given
 from fermat_jax._arithmetic.conversion.numbers import exact_array
 from fermat_jax._files.crs import to_wgs84
@@ -32,7 +31,7 @@ def longitude_first(places: Given) -> Given:
     points = np.array(exact_array(frame, "places"), np.float64)
     for column in columns:
         check_angle_unit(headings[column])
-    to_degrees(points, headings, columns, lambda message: warnings.warn(message, stacklevel=5))
+    to_degrees(points, headings, columns, warn)
     return points
 
 
