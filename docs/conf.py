@@ -21,6 +21,7 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_class_signature = "separated"
 autodoc_default_options = {"exclude-members": "__init__, __new__"}
+napoleon_custom_sections = [("Attributes", "params_style")]  # A list, as for arguments.
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

@@ -22,7 +22,8 @@ def cell(text=TABLE, **keys):
 
 
 def test_every_option_of_the_reader_is_a_key():
-    assert {field.name for field in fields(Request)} - {"note", "geographic"} <= {*file_keys._RULES}
+    internal = {"note", "geographic", "if_present"}  # No flag of the command has these names.
+    assert {field.name for field in fields(Request)} - internal <= {*file_keys._RULES}
 
 
 def test_advice_is_spelt_as_keys(capsys):
