@@ -5,24 +5,41 @@
 #include "inspection.hpp"
 #include "schedule.hpp"
 
+#include <thread>
+
 namespace fermat {
 namespace {
 
 constexpr Index PROGRESS_STEP = Index{1} << 15; // instances
 
+// Python ends a daemon thread that asks for its lock during shutdown, by unwinding the stack. That
+// would abort the process, or free what helpers still read. So the thread sleeps until the exit.
+template <class Call> void without_unwinding(Call into_python) {
+    try {
+        into_python();
+    } catch (...) {
+        while (true) std::this_thread::sleep_for(std::chrono::hours(1));
+    }
+}
+
 // Lets other Python threads run for as long as it lives.
 class Unlocked {
   public:
     Unlocked() : state_(PyEval_SaveThread()) {}
-    ~Unlocked() { PyEval_RestoreThread(state_); }
+    ~Unlocked() {
+        without_unwinding([&] { PyEval_RestoreThread(state_); });
+    }
     Unlocked(const Unlocked &) = delete;
     Unlocked &operator=(const Unlocked &) = delete;
 
     // Takes the lock for the time of `work`, which returns false if it raised an exception.
     template <class Work> void in_python(Work work) {
-        PyEval_RestoreThread(state_);
-        const bool succeeded = work();
-        state_ = PyEval_SaveThread();
+        bool succeeded = false;
+        without_unwinding([&] {
+            PyEval_RestoreThread(state_);
+            succeeded = work();
+            state_ = PyEval_SaveThread();
+        });
         if (!succeeded) throw PythonError();
     }
 

@@ -159,6 +159,8 @@ template <class Space, class V> struct NarrowIterate {
                        V other_weight, MaskOf<V> active) {
         V from_other[Space::CAPACITY] = {};
         for (Index j = 0; j < space.size(); ++j) from_other[j] = (anchor[j] - other[j]) + offset[j];
+        // Padding is no row of the instance, yet would outweigh an invalid, negative weight.
+        active &= other_weight > 0;
         active &= other_weight * norm(space, offset) > anchor_weight * norm(space, from_other);
         for (Index j = 0; j < space.size(); ++j)
             offset[j] = select(active, from_other[j], offset[j]);

@@ -25,6 +25,11 @@ class Stopped(Exception):
     pass
 
 
+def run_alone(program):
+    environment = {name: value for name, value in os.environ.items() if "FERMAT" not in name}
+    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
+
+
 @pytest.mark.parametrize("work", ENDLESS)
 def test_a_signal_stops_it_and_other_threads_run_meanwhile(work):
     """The signal is raised by a thread that needs the interpreter's lock."""
@@ -84,5 +89,36 @@ assert fj.solve([[0, 0], [1, 1], [2, 2], [3, 3]]).certified
 assert fj.certify(points[0], candidate=before[0]) < 1e-8
 assert not {"jax", "flint", "polars", "pyproj", "rich"} & set(sys.modules), sys.modules
 """
-    environment = {name: value for name, value in os.environ.items() if "FERMAT" not in name}
-    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
+    run_alone(program)
+
+
+@pytest.mark.parametrize("progress", ["None", "lambda *_: time.sleep(0.001)"])
+def test_python_exits_cleanly_while_a_daemon_thread_solves(progress):
+    """The last module is slow to go, so that the thread asks for the lock during shutdown."""
+    program = f"""
+import sys, threading, time, types, numpy, fermat_jax as fj
+points = numpy.broadcast_to(numpy.random.default_rng(0).random((200, 2)), (10**6, 200, 2))
+fj.solve(points[0])
+class Slow:
+    def __del__(self, sleep=time.sleep): sleep(0.2)
+sys.modules["slow"] = types.ModuleType("slow")
+sys.modules["slow"].slow = Slow()
+threading.Thread(target=lambda: fj.solve(points, progress={progress}), daemon=True).start()
+time.sleep(0.1)
+"""
+    run_alone(program)
+
+
+def test_a_negative_weight_makes_it_read_no_row_past_the_last():
+    """The table ends where readable memory does."""
+    program = """
+import ctypes, mmap, numpy, pytest, fermat_jax as fj
+k, end = 301, 2 * mmap.PAGESIZE
+memory = numpy.frombuffer(mmap.mmap(-1, end + mmap.PAGESIZE), numpy.uint8)
+assert ctypes.CDLL(None).mprotect(ctypes.c_void_p(memory.ctypes.data + end), mmap.PAGESIZE, 0) == 0
+points = memory[end - 16 * k : end].view(float).reshape(k, 2)
+points[2:] = numpy.random.default_rng(0).random((k - 2, 2))
+with pytest.raises(ValueError, match="row 1: the weight is negative"):
+    fj.solve(points, [1e-200, -2e-200] + [1e-320] * (k - 2))
+"""
+    run_alone(program)
