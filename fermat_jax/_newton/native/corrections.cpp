@@ -1,6 +1,5 @@
 // With qᵢ = aᵢ − x₀ and e = x − x₀, a step s changes rᵢ² by s·(2e − s) − 2qᵢ·s, and the gradient by
-// Cs + ΔC·e − Σ Δcᵢqᵢ, for e after the step and C before it. What float32 rounds is proportional to
-// s.
+// Cs + ΔC·e − Σ Δcᵢqᵢ, for e after the step and C before it. Float32's errors shrink with s.
 
 #include "corrections.hpp"
 
@@ -42,7 +41,7 @@ void Corrections::begin(const Instance &instance, const Lanes *x, const Lanes *s
         const Lanes square = i < vectors_for(k) ? squares[i] : Lanes{};
         const Mask counts = (weights[i] > 0) & (square < LARGEST<Lanes>);
         weights[i] = keep(counts, weights[i]), squares_[i] = select(counts, square, splat(1));
-        c_[i] = weights[i] / sqrt(at_least(squares_[i], 0x1p-320));
+        c_[i] = weights[i] / sqrt(at_least(squares_[i], LEAST_SQUARE));
     }
     std::fill_n(moved_.reserve(size), size, Lanes{});
 
@@ -100,7 +99,7 @@ void Corrections::pass(const Lanes *step, const Lanes *before, Lanes *sums) {
             for (Index half : {0, 1}) {
                 const Index i = first / LANES + 2 * n + half;
                 squares[i] += shift - 2 * widened_half(changes[n], half);
-                const Lanes now = weights[i] / sqrt(at_least(squares[i], 0x1p-320));
+                const Lanes now = weights[i] / sqrt(at_least(squares[i], LEAST_SQUARE));
                 rise += now - c[i], halves[half] = (now - c[i]) * scale, c[i] = now;
             }
             changes[n] = narrowed(halves[0], halves[1]);

@@ -132,8 +132,8 @@ void GramSearch::solve(Lanes eps) {
         for (Index i = 0; i < k; ++i) {
             const Lanes own = gram_[i * k + i];
             trace += c[i] =
-                w[i] / sqrt(max(own - 2 * image[i] + length, EPSILON<Lanes> * own + 0x1p-320));
-            ranked = max((Lanes)((bits(c[i]) & ~ROW_BITS) | i), ranked);
+                w[i] / sqrt(max(own - 2 * image[i] + length, EPSILON<Lanes> * own + LEAST_SQUARE));
+            ranked = max(with_row(c[i], i), ranked);
         }
         const Lanes scale = 1 / trace;
         for (Index i = 0; i < k; ++i) gamma[i] = beta[i] - c[i] * scale;

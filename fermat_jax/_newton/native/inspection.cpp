@@ -18,9 +18,9 @@ void inspect(const Instance &instance, const Site &site, double *out) {
     Buffer<> offset, probe, target, points, weights;
     Pass pass;
     if (site.packed) {
-        Strand strands[LANES];
-        std::fill_n(strands, LANES, Strand{&instance, 0});
-        read_strands(strands, k, points.reserve(k * d), weights.reserve(k));
+        RowRange ranges[LANES];
+        std::fill_n(ranges, LANES, RowRange{&instance, 0});
+        read_ranges(ranges, k, points.reserve(k * d), weights.reserve(k));
         pass.run({points, weights, k, d, instance.omit}, splat<Mask>(site.anchor_row),
                  spread(site.offset, offset));
     } else {

@@ -91,18 +91,18 @@ template <class T> void transpose(const char *const (&from)[LANES], Index count,
 
 Index item_size(const Table &table) { return table.type == Type::F32 ? 4 : 8; }
 
-// One of the strands' two tables, of which lane l has `present[l]` rows.
-void read_tables(const Strand (&strands)[LANES], Table Instance::*which,
+// One of the ranges' two tables, of which lane l has `present[l]` rows.
+void read_tables(const RowRange (&ranges)[LANES], Table Instance::*which,
                  const Index (&present)[LANES], Index count, Index width, Lanes *out) {
-    const Type type = (strands[0].instance->*which).type;
+    const Type type = (ranges[0].instance->*which).type;
     const char *from[LANES];
     Index common = count;
     for (Index lane = 0; lane < LANES; ++lane) {
-        const Table &table = strands[lane].instance->*which;
+        const Table &table = ranges[lane].instance->*which;
         const bool contiguous =
             table.direct && table.type == type && table.row_stride == width * item_size(table);
         common = contiguous ? std::min(common, present[lane]) : 0;
-        from[lane] = common ? table.row(strands[lane].first) : nullptr;
+        from[lane] = common ? table.row(ranges[lane].first) : nullptr;
     }
     if (common * width < LANES) common = 0;
     else if (type == Type::F32) transpose<float>(from, common * width, out);
@@ -111,37 +111,37 @@ void read_tables(const Strand (&strands)[LANES], Table Instance::*which,
 
     std::fill(out + common * width, out + count * width, Lanes{});
     for (Index lane = 0; lane < LANES; ++lane) {
-        const Table &table = strands[lane].instance->*which;
+        const Table &table = ranges[lane].instance->*which;
         double *to = reinterpret_cast<double *>(out + common * width) + lane;
         const Index rest = present[lane] - common;
         if (!table.data)
             for (Index i = 0; i < rest; ++i) to[i * LANES] = 1;
         else if (rest)
-            copy(table, strands[lane].first + common, rest, 0, width, to, width * LANES, LANES);
+            copy(table, ranges[lane].first + common, rest, 0, width, to, width * LANES, LANES);
     }
 }
 
 } // namespace
 
-void read_strands(const Strand (&strands)[LANES], Index count, Lanes *points, Lanes *weights) {
+void read_ranges(const RowRange (&ranges)[LANES], Index count, Lanes *points, Lanes *weights) {
     Index present[LANES];
     Mask ends{};
     bool weighted = false;
     for (Index lane = 0; lane < LANES; ++lane) {
-        const auto &[instance, first] = strands[lane];
+        const auto &[instance, first] = ranges[lane];
         ends[lane] = present[lane] = std::clamp(instance->k - first, Index{0}, count);
         weighted |= instance->weights.data != nullptr;
     }
-    read_tables(strands, &Instance::points, present, count, strands[0].instance->d, points);
-    if (weighted) return read_tables(strands, &Instance::weights, present, count, 1, weights);
+    read_tables(ranges, &Instance::points, present, count, ranges[0].instance->d, points);
+    if (weighted) return read_tables(ranges, &Instance::weights, present, count, 1, weights);
     Lanes left = __builtin_convertvector(ends, Lanes);
     for (Index i = 0; i < count; ++i, left -= 1) weights[i] = keep(left > 0, splat(1));
 }
 
 void Instance::read_lanes(Index first, Index count, Lanes *to_points, Lanes *to_weights) const {
-    Strand strands[LANES];
-    for (Index lane = 0; lane < LANES; ++lane) strands[lane] = {this, first + lane * count};
-    read_strands(strands, count, to_points, to_weights);
+    RowRange ranges[LANES];
+    for (Index lane = 0; lane < LANES; ++lane) ranges[lane] = {this, first + lane * count};
+    read_ranges(ranges, count, to_points, to_weights);
 }
 
 Rows Instance::read_rows(Index first, Index count, Index column, Index width,

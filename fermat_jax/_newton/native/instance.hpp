@@ -47,12 +47,12 @@ class Instance final : public Foci {
 };
 
 // Some consecutive foci of an instance, for one lane.
-struct Strand {
+struct RowRange {
     const Instance *instance;
     Index first;
 };
 
-// Each lane gets `count` foci of its strand, or as many as there are and then padding.
-void read_strands(const Strand (&strands)[LANES], Index count, Lanes *points, Lanes *weights);
+// Each lane gets `count` foci of its range, or as many as there are and then padding.
+void read_ranges(const RowRange (&ranges)[LANES], Index count, Lanes *points, Lanes *weights);
 
 } // namespace fermat

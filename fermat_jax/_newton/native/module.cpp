@@ -72,7 +72,7 @@ void run(const Job &job, PyObject *cores, PyObject *progress) {
             return result != nullptr;
         });
     };
-    Watch watch(report, progress == Py_None ? job.batch.n + 1 : PROGRESS_STEP);
+    Reporter reporter(report, progress == Py_None ? job.batch.n + 1 : PROGRESS_STEP);
     const auto count_cores = [&] {
         Index count = 1;
         unlocked.in_python([&] {
@@ -84,7 +84,7 @@ void run(const Job &job, PyObject *cores, PyObject *progress) {
         return std::max(count, Index{1});
     };
     const StandardArithmetic arithmetic;
-    solve_batch(job, count_cores, watch);
+    solve_batch(job, count_cores, reporter);
 }
 
 PyObject *solve(PyObject *, PyObject *arguments) {

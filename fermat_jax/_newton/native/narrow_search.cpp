@@ -14,12 +14,12 @@ constexpr Index MOST_NEWTON = 10;
 constexpr Index MOST_COPIED = Index{1} << 19, SAMPLE = Index{1} << 16;
 
 // The foci in float32, about an origin among them. One that is omitted has weight zero.
-template <class Space> struct Cloud {
+template <class Space> struct FloatFoci {
     Space space;
     Floats *points, *weights;
     Index count;
-    bool dealt; // whether the lanes share one instance, with lane l holding rows from l·count on
-    Upcoming upcoming{};
+    bool split; // whether the lanes share one instance, with lane l holding rows from l·count on
+    Prefetch upcoming{};
     Floats total{}, moment[Space::CAPACITY] = {};
 
     // Takes the rows from `first` on, from a pack for each half of the lanes.
@@ -44,26 +44,25 @@ template <class Space> struct Cloud {
     }
 
     Floats sum(Floats x) const {
-        return dealt ? fold_across(x, [](Floats a, Floats b) { return a + b; }) : x;
+        return split ? fold_across(x, [](Floats a, Floats b) { return a + b; }) : x;
     }
 
     // The largest cᵢ is found with its row in its last bits.
-    Ints first_rows() const { return dealt ? lane_numbers<Ints>() * int(count) : Ints{}; }
+    Ints first_rows() const { return split ? lane_numbers<Ints>() * int(count) : Ints{}; }
     int row_bits() const {
-        return (2 << (63 -
-                      __builtin_clzll(std::uint64_t(dealt ? count * FLOAT_LANES : BLOCK - 1)))) -
-               1;
+        const auto rows = std::uint64_t(split ? count * FLOAT_LANES : BLOCK - 1);
+        return (2 << (63 - __builtin_clzll(rows))) - 1;
     }
     Ints row_of(Floats ranked) const {
-        if (dealt) ranked = fold_across(ranked, [](Floats a, Floats b) { return max(a, b); });
+        if (split) ranked = fold_across(ranked, [](Floats a, Floats b) { return max(a, b); });
         return min(bits(ranked) & row_bits(),
-                   splat<Ints>((dealt ? count * FLOAT_LANES : count) - 1));
+                   splat<Ints>((split ? count * FLOAT_LANES : count) - 1));
     }
 
     // Reads each lane's row, and returns its weight.
     Floats focus(Ints rows, Floats *point) const {
         const Index d = space.size();
-        if (dealt) {
+        if (split) {
             const Index i = rows[0] % count, lane = rows[0] / count;
             for (Index j = 0; j < d; ++j) point[j] = splat<Floats>(points[i * d + j][lane]);
             return splat<Floats>(weights[i][lane]);
@@ -84,7 +83,7 @@ template <class Space> struct Sums {
     Ints dominant;
 };
 
-inline void prefetch(Upcoming &upcoming) {
+inline void prefetch(Prefetch &upcoming) {
     if (upcoming.next >= upcoming.end) return;
     __builtin_prefetch(upcoming.next, 0, 2);
     upcoming.next += 64;
@@ -94,13 +93,13 @@ inline void prefetch(Upcoming &upcoming) {
 // foci equal to it are counted apart, and A is formed.
 template <class Space, bool ANCHORED> class SearchPass {
   public:
-    SearchPass(Cloud<Space> &cloud, const Floats *anchor, const Floats *x, Sums<Space> &sums)
-        : space_(cloud.space), anchor_(anchor), x_(x), rows_(cloud.first_rows()),
-          row_bits_(cloud.row_bits()) {
+    SearchPass(FloatFoci<Space> &foci, const Floats *anchor, const Floats *x, Sums<Space> &sums)
+        : space_(foci.space), anchor_(anchor), x_(x), rows_(foci.first_rows()),
+          row_bits_(foci.row_bits()) {
         constexpr Index GROUP = Space::CAPACITY > 3 ? 4 : 2;
-        const Index d = space_.size(), count = cloud.count;
-        const Floats *points = cloud.points, *weights = cloud.weights;
-        Upcoming upcoming = cloud.upcoming;
+        const Index d = space_.size(), count = foci.count;
+        const Floats *points = foci.points, *weights = foci.weights;
+        Prefetch upcoming = foci.upcoming;
         std::fill_n(gradient_, d, Floats{});
         if (ANCHORED) std::fill_n(scatter_, triangle(d), Floats{});
         Index i = 0;
@@ -109,12 +108,11 @@ template <class Space, bool ANCHORED> class SearchPass {
             for (Index line = 0; line < (ANCHORED ? GROUP : GROUP / 2); ++line) prefetch(upcoming);
         }
         for (; i < count; ++i) add<1>(points + i * d, weights + i);
-        cloud.upcoming = upcoming;
-        for (Index j = 0; j < d; ++j) sums.gradient[j] = cloud.sum(gradient_[j]);
-        for (Index j = 0; ANCHORED && j < triangle(d); ++j)
-            sums.scatter[j] = cloud.sum(scatter_[j]);
-        sums.anchor_weight = cloud.sum(anchor_weight_), sums.trace = cloud.sum(trace_);
-        sums.dominant = cloud.row_of(ranked_);
+        foci.upcoming = upcoming;
+        for (Index j = 0; j < d; ++j) sums.gradient[j] = foci.sum(gradient_[j]);
+        for (Index j = 0; ANCHORED && j < triangle(d); ++j) sums.scatter[j] = foci.sum(scatter_[j]);
+        sums.anchor_weight = foci.sum(anchor_weight_), sums.trace = foci.sum(trace_);
+        sums.dominant = foci.row_of(ranked_);
     }
 
   private:
@@ -172,8 +170,8 @@ template <class Space> class Search {
     Ints rows{}, passes{};
     NarrowIterate<Space, Floats> iterate;
 
-    Search(Cloud<Space> &cloud, Floats eps, Index most_passes)
-        : cloud_(cloud), space_(cloud.space), eps_(eps), total_(cloud.sum(cloud.total)),
+    Search(FloatFoci<Space> &foci, Floats eps, Index most_passes)
+        : foci_(foci), space_(foci.space), eps_(eps), total_(foci.sum(foci.total)),
           far_(total_ > 0) {
         newton(std::min(most_passes - weiszfeld(most_passes), MOST_NEWTON));
     }
@@ -197,10 +195,10 @@ template <class Space> class Search {
                                                                     : d < 4 ? 3
                                                                             : Index{10});
         Floats x[Space::CAPACITY] = {}, step[Space::CAPACITY] = {}, slope{}, fall{}, square{};
-        for (Index j = 0; j < d; ++j) x[j] = cloud_.sum(cloud_.moment[j]) / total_;
+        for (Index j = 0; j < d; ++j) x[j] = foci_.sum(foci_.moment[j]) / total_;
         Index made = 0;
         for (Ints active = far_; made < most && any(active); ++made) {
-            SearchPass<Space, false>(cloud_, nullptr, x, sums_);
+            SearchPass<Space, false>(foci_, nullptr, x, sums_);
             const Floats *g = sums_.gradient, before = slope, now = norm(space_, g) / total_;
             // The step falls short, and is lengthened by the curvature that the last one met.
             Floats factor = splat<Floats>(d < 3 ? 1.5F : 1 + 1.2F / float(d));
@@ -217,7 +215,7 @@ template <class Space> class Search {
             if (d > 3) far_ &= ~active | (2 * now * shrinks > near_enough(sums_.trace));
             active &= far_ & ((shrinks < 0.6F) | (made < 2 ? ~Ints{} : Ints{}));
         }
-        anchor_weight_ = cloud_.focus(rows, anchor_);
+        anchor_weight_ = foci_.focus(rows, anchor_);
         // If φ is still steep, an outlier may have dragged x far from the focus, which is then
         // better.
         for (Index j = 0; j < d; ++j) iterate.offset[j] = keep(slope < 0.25F, x[j] - anchor_[j]);
@@ -226,11 +224,11 @@ template <class Space> class Search {
 
     void newton(Index most_passes) {
         for (Index made = 0; made < most_passes && any(far_); ++made) {
-            SearchPass<Space, true>(cloud_, anchor_, iterate.offset, sums_);
+            SearchPass<Space, true>(foci_, anchor_, iterate.offset, sums_);
             iterate.advance(
                 space_, {sums_.gradient, sums_.scatter, sums_.anchor_weight, sums_.trace}, far_);
             Floats other[Space::CAPACITY] = {};
-            const Floats weight = cloud_.focus(sums_.dominant, other);
+            const Floats weight = foci_.focus(sums_.dominant, other);
             const Ints moved = iterate.reanchor(space_, anchor_, sums_.anchor_weight, other, weight,
                                                 far_ & (sums_.trace > 0));
             for (Index j = 0; j < space_.size(); ++j)
@@ -242,7 +240,7 @@ template <class Space> class Search {
         }
     }
 
-    Cloud<Space> &cloud_;
+    FloatFoci<Space> &foci_;
     Space space_;
     Floats eps_, total_, anchor_weight_{}, anchor_[Space::CAPACITY] = {};
     Ints far_;
@@ -267,17 +265,17 @@ void first_usable(Space space, const Pack &pack, NarrowProposal &proposal, Lanes
 
 } // namespace
 
-void NarrowSearch::run(const Pack (&packs)[2], Floats eps, Index most_passes, Upcoming upcoming,
+void NarrowSearch::run(const Pack (&packs)[2], Floats eps, Index most_passes, Prefetch upcoming,
                        NarrowProposal (&proposals)[2]) {
     with_narrow(packs[0].d, [&](auto space) {
         using Space = decltype(space);
         const Index count = packs[0].count, d = space.size();
         Lanes origin[2][MOST_NARROW];
         for (Index half : {0, 1}) first_usable(space, packs[half], proposals[half], origin[half]);
-        Cloud<Space> cloud{
+        FloatFoci<Space> foci{
             space, points_.reserve(count * d), weights_.reserve(count), count, false, upcoming};
-        cloud.fill(0, packs, origin);
-        const Search<Space> search(cloud, eps, most_passes);
+        foci.fill(0, packs, origin);
+        const Search<Space> search(foci, eps, most_passes);
         const Ints failed = search.failed();
         for (Index half : {0, 1}) {
             NarrowProposal &proposal = proposals[half];
@@ -309,22 +307,23 @@ void NarrowSearch::run(const Instance &instance, double eps, Index most_passes,
         using Space = decltype(space);
         constexpr Index ROOM = 256;
         const Index count = (some.k + FLOAT_LANES - 1) / FLOAT_LANES, rows = ROOM / d;
-        Cloud<Space> cloud{space, points_.reserve(count * d), weights_.reserve(count), count, true};
+        FloatFoci<Space> foci{space, points_.reserve(count * d), weights_.reserve(count), count,
+                              true};
         for (Index top = 0; top < count; top += rows) {
             Lanes points[2][ROOM], weights[2][ROOM];
             Pack packs[2];
             for (Index half : {0, 1}) {
-                Strand strands[LANES];
+                RowRange ranges[LANES];
                 for (Index lane = 0; lane < LANES; ++lane)
-                    strands[lane] = {&some, (half * LANES + lane) * count + top};
+                    ranges[lane] = {&some, (half * LANES + lane) * count + top};
                 packs[half] = {points[half], weights[half], std::min(rows, count - top), d,
                                some.omit};
-                read_strands(strands, packs[half].count, points[half], weights[half]);
+                read_ranges(ranges, packs[half].count, points[half], weights[half]);
             }
-            cloud.fill(top, packs, origin);
+            foci.fill(top, packs, origin);
         }
         // A sample's answer is only roughly the whole's.
-        const Search<Space> search(cloud, splat<Floats>(sampled ? LARGEST<Floats> : eps),
+        const Search<Space> search(foci, splat<Floats>(sampled ? LARGEST<Floats> : eps),
                                    most_passes);
         if (!sampled) proposal.passes = splat<Mask>(search.passes[0]);
         if (search.failed()[0]) return;

@@ -16,16 +16,16 @@ struct NarrowProposal {
 };
 
 // Memory that will be wanted next, which the search asks for a little at a time as it works.
-struct Upcoming {
+struct Prefetch {
     const char *next = nullptr, *end = nullptr;
 };
 
 class NarrowSearch {
   public:
     // Two packs of one count, an instance a lane. `eps` is NaN for the default.
-    void run(const Pack (&packs)[2], Floats eps, Index most_passes, Upcoming upcoming,
+    void run(const Pack (&packs)[2], Floats eps, Index most_passes, Prefetch upcoming,
              NarrowProposal (&proposals)[2]);
-    // One instance, dealt to the lanes. A very large one is judged by a sample.
+    // One instance, split among the lanes. Of a very large one only a sample is searched.
     void run(const Instance &instance, double eps, Index most_passes, NarrowProposal &proposal);
 
   private:

@@ -61,7 +61,7 @@ class Order {
 
 } // namespace
 
-void solve_batch(const Job &job, const std::function<Index()> &cores, Watch &watch) {
+void solve_batch(const Job &job, const std::function<Index()> &cores, Reporter &reporter) {
     const Order order(job.batch);
     const Index n = job.batch.n, d = job.batch.whole.d, work = order.work();
     const Index available = work >= 2 * WORTH_A_THREAD ? cores() : 1;
@@ -91,7 +91,7 @@ void solve_batch(const Job &job, const std::function<Index()> &cores, Watch &wat
     };
 
     const Index tasks = Index(cuts.size()) - 1;
-    Team(threads, available, watch).for_each_on(tasks, [&](Index number, Index thread) {
+    Team(threads, available, reporter).for_each_on(tasks, [&](Index number, Index thread) {
         // The largest go first, so that the threads end together.
         const std::size_t at = std::size_t(job.batch.is_ragged() ? tasks - 1 - number : number);
         const Index first = cuts[at], last = cuts[at + 1];
@@ -104,15 +104,15 @@ void solve_batch(const Job &job, const std::function<Index()> &cores, Watch &wat
             for (Index i = 0; i < count; ++i) ids[i] = order.id(place + i);
             solver.solve_group(ids, count);
         }
-        watch.add_done(last - first);
+        reporter.add_done(last - first);
     });
 
     for (Index place = alone; place < n; ++place) {
         const Index size = order.size(place) * d;
-        Team team(std::min(size / PASS_WORTH_A_THREAD, available), available, watch,
+        Team team(std::min(size / PASS_WORTH_A_THREAD, available), available, reporter,
                   size / ALWAYS_SHARED);
         solver_of(0).solve_one(order.id(place), &team);
-        watch.add_done(1);
+        reporter.add_done(1);
     }
 }
 

@@ -7,6 +7,6 @@
 namespace fermat {
 
 // `cores` is asked only if the work is worth a second thread.
-void solve_batch(const Job &job, const std::function<Index()> &cores, Watch &watch);
+void solve_batch(const Job &job, const std::function<Index()> &cores, Reporter &reporter);
 
 } // namespace fermat

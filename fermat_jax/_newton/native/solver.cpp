@@ -187,10 +187,10 @@ void Solver::solve_packs(const Index *ids, Index count) {
     Pack packs[2];
     for (Index half = 0; half < halves; ++half) {
         // Spare lanes repeat the last instance.
-        Strand strands[LANES];
+        RowRange ranges[LANES];
         for (Index lane = 0; lane < LANES; ++lane)
-            strands[lane] = {&instances_[std::min(half * LANES + lane, count - 1)], 0};
-        read_strands(strands, k, points_[half].reserve(k * d), weights_[half].reserve(k));
+            ranges[lane] = {&instances_[std::min(half * LANES + lane, count - 1)], 0};
+        read_ranges(ranges, k, points_[half].reserve(k * d), weights_[half].reserve(k));
         packs[1] = packs[half] = {points_[half], weights_[half], k, d, instances_[0].omit};
     }
 
@@ -201,8 +201,8 @@ void Solver::solve_packs(const Index *ids, Index count) {
         const Index bytes = last.direct && !job_.batch.is_ragged() ? k * last.row_stride : 0;
         const bool more = bytes > 0 && ids[count - 1] + GROUP < job_.batch.n &&
                           last.data == instances_[0].points.data + (count - 1) * bytes;
-        const Upcoming upcoming =
-            more ? Upcoming{last.data + bytes, last.data + (1 + GROUP) * bytes} : Upcoming{};
+        const Prefetch upcoming =
+            more ? Prefetch{last.data + bytes, last.data + (1 + GROUP) * bytes} : Prefetch{};
         narrow_search_.run(packs, eps, search_passes(), upcoming, proposals);
     }
     for (Index half = 0; half < halves; ++half) {

@@ -16,8 +16,8 @@ struct Job {
     Index limit = 0;              // of an instance's rounds, with those that it has had
     const Index *start = nullptr; // if given, there is no search, and rounds begin on these foci
     Claims claims{};
-    double *eps =
-        nullptr; // NaN asks for the default, which is written once the instance is settled
+    // NaN asks for the default, which is written once the instance is settled.
+    double *eps = nullptr;
     bool *settled = nullptr;
     Stop *stop = nullptr;
     Index *rounds = nullptr, *omitted = nullptr;

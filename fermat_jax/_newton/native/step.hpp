@@ -49,10 +49,10 @@ template <class V> struct Safeguard {
     V reach{};              // how long a move is trusted
     V growth = splat<V>(2); // by how much that grows if this move did not overshoot
 
-    // The least curvature to be used, as a share of C. `climb` is `slope` after the move.
-    V damping(const Model<V> &model, const Steepest<V> &steepest, V climb, V trace) {
+    // The least curvature to be used, as a share of C.
+    V damping(const Model<V> &model, const Steepest<V> &steepest, V slope_after, V trace) {
         const V trusted = min(moved, reach);
-        const MaskOf<V> overshot = climb > ElementOf<V>(-0.5) * slope;
+        const MaskOf<V> overshot = slope_after > ElementOf<V>(-0.5) * slope;
         reach = select(overshot, ElementOf<V>(0.4) * trusted, max(reach, growth * trusted));
         growth = select(overshot, splat<V>(1), at_most(ElementOf<V>(1.5) * growth, 1e6));
         // At first, trust a move of about the distance to the foci.
@@ -102,7 +102,6 @@ template <class Space, class V> class Factors {
 template <class Space, class V> struct NarrowIterate {
     V offset[Space::CAPACITY] = {}, step[Space::CAPACITY] = {};
     Safeguard<V> safeguard;
-    V weakest{}; // a lower bound of λ/C at the last pass
 
     // Moves the `active` lanes to the z that minimises g·(z − y) + ½(z − y)ᵀH(z − y) + w‖z‖.
     //
@@ -117,7 +116,9 @@ template <class Space, class V> struct NarrowIterate {
                 w = model.anchor_weight * scale;
         const V damping =
             safeguard.damping(model, steepest, steepest.along(space, model, y, step), trace);
-        weakest = at_least(T(0.5) - T(0.5) * space.frobenius_square(model.scatter, scale), 0);
+        // A lower bound of λ/C.
+        const V weakest =
+            at_least(T(0.5) - T(0.5) * space.frobenius_square(model.scatter, scale), 0);
         const V weak = max(weakest, damping), strong = 1 + (weak - weakest);
 
         V b[Space::CAPACITY] = {}, v[Space::CAPACITY] = {}, u[Space::CAPACITY] = {};

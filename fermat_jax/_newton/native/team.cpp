@@ -32,7 +32,7 @@ void keep_off_this_core([[maybe_unused]] std::thread &helper) {
 
 // On a busy machine a helper may not start until the work is over, and is then not waited for. It
 // may touch the caller's memory only between `enter` and `leave`.
-class Door {
+class Gate {
   public:
     bool enter() {
         const std::lock_guard<std::mutex> lock(mutex_);
@@ -86,7 +86,7 @@ StandardArithmetic::~StandardArithmetic() {
     if (changed_) std::fesetenv(&before_);
 }
 
-void Watch::report_if_due() {
+void Reporter::report_if_due() {
     const Index done = done_.load(std::memory_order_relaxed);
     if (done - reported_ < step_ && Clock::now() - last_ < REPORT_EVERY) return;
     // The report runs other people's code, which must not change this thread's arithmetic.
@@ -117,7 +117,7 @@ void Team::for_each_on(Index count, const std::function<void(Index, Index)> &tas
                 const Index number = next++;
                 if (number >= count) break;
                 task(number, thread);
-                if (thread == 0) watch_.report_if_due();
+                if (thread == 0) reporter_.report_if_due();
             }
         } catch (const std::exception &) {
             if (!failed.exchange(true)) failure = std::current_exception();
@@ -126,13 +126,13 @@ void Team::for_each_on(Index count, const std::function<void(Index, Index)> &tas
     };
 
     ++busy;
-    const auto door = std::make_shared<Door>();
+    const auto gate = std::make_shared<Gate>();
     for (Index thread = 1; thread < std::min(threads_, count) && busy < cores_; ++thread) {
         ++busy;
         try {
-            door->holding([&] {
-                std::thread helper([door, thread, &work] {
-                    if (door->enter()) work(thread), door->leave();
+            gate->holding([&] {
+                std::thread helper([gate, thread, &work] {
+                    if (gate->enter()) work(thread), gate->leave();
                     else --busy;
                 });
                 keep_off_this_core(helper);
@@ -145,7 +145,7 @@ void Team::for_each_on(Index count, const std::function<void(Index, Index)> &tas
         }
     }
     work(0);
-    door->close();
+    gate->close();
     if (failure) std::rethrow_exception(failure);
 }
 

@@ -24,10 +24,10 @@ class StandardArithmetic {
 };
 
 // Tells the caller of progress now and then, on the caller's own thread. `report` may throw.
-class Watch {
+class Reporter {
   public:
     // A report is due after a while, or once `step` more instances are done.
-    Watch(std::function<void(Index)> report, Index step)
+    Reporter(std::function<void(Index)> report, Index step)
         : report_(std::move(report)), step_(step) {}
     void add_done(Index instances) { done_.fetch_add(instances, std::memory_order_relaxed); }
     void report_if_due();
@@ -44,9 +44,9 @@ class Team final : public Workers {
   public:
     // Uses up to `threads`, the caller's among them. Calls that run at once, as under Dask, start
     // no more threads than bring all of theirs to `cores`.
-    // A job is cut into at least `least_tasks`, between which the caller is heard.
-    Team(Index threads, Index cores, Watch &watch, Index least_tasks = 1)
-        : threads_(threads), cores_(cores), least_tasks_(least_tasks), watch_(watch) {}
+    // A job is cut into at least `least_tasks`, between which progress is reported.
+    Team(Index threads, Index cores, Reporter &reporter, Index least_tasks = 1)
+        : threads_(threads), cores_(cores), least_tasks_(least_tasks), reporter_(reporter) {}
 
     Index tasks_wanted() const override;
     void for_each(Index count, const std::function<void(Index)> &task) override;
@@ -55,7 +55,7 @@ class Team final : public Workers {
 
   private:
     Index threads_, cores_, least_tasks_;
-    Watch &watch_;
+    Reporter &reporter_;
 };
 
 } // namespace fermat

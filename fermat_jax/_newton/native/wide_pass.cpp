@@ -91,8 +91,8 @@ template <class T, bool UPDATE> struct SearchTile {
             const Lanes w = weights ? load(weights + i * LANES, std::min(LANES, count - i * LANES))
                                     : keep(present, splat(1));
             const Mask counts = (w > 0) & (squares[i] < LARGEST<Lanes>);
-            c[i] = keep(counts, w / sqrt(max(squares[i], splat(0x1p-320))));
-            dominant = max((Lanes)((bits(c[i]) & ~ROW_BITS) | row), dominant);
+            c[i] = keep(counts, w / sqrt(at_least(squares[i], LEAST_SQUARE)));
+            dominant = max(with_row(c[i], row), dominant);
             trace += c[i], total += keep(counts, w), left_out |= present & ~counts;
         }
         sums[DOMINANT] = dominant, sums[TRACE] = trace, sums[WEIGHT] = total;

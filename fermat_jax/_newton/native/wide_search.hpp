@@ -15,6 +15,14 @@ struct WideProposal {
     Buffer<> offset;
 };
 
+// The least rᵢ² that is used, which keeps a search finite on a focus.
+constexpr double LEAST_SQUARE = 0x1p-320;
+
+// cᵢ with its row in its last bits, so that a maximum finds the dominant focus.
+template <class Row> static inline Lanes with_row(Lanes c, Row row) {
+    return (Lanes)((bits(c) & ~ROW_BITS) | row);
+}
+
 // Calls `work(j, count)` for each vector j of a row of `width` numbers, `count` of them in it.
 template <class Work> static inline void each_vector(Index width, Work work) {
     for (Index j = 0; j < width / LANES; ++j) work(j, LANES);

@@ -34,8 +34,8 @@ class WideIterate {
     void advance(const Model<Lanes> &model) {
         const Steepest<Lanes> steepest(space_, model, y_);
         const Lanes trace = model.trace + SMALLEST<Lanes>;
-        const Lanes climb = steepest.along(space_, model, y_, step_);
-        const Lanes damping = safeguard_.damping(model, steepest, climb, trace);
+        const Lanes slope_after = steepest.along(space_, model, y_, step_);
+        const Lanes damping = safeguard_.damping(model, steepest, slope_after, trace);
         const double share = model.scatter ? turn_probe(model.scatter, 1 / trace) : 0;
         const double weak = std::max(1 - share, damping[0]);
         double strong = (1 + std::max(1 - (1 - share) / others_, damping[0])) / 2;
@@ -47,7 +47,8 @@ class WideIterate {
         const double cone =
             away > 0 ? steepest.pull[0] * (square - std::pow(inner(step_, y_) / away, 2)) : 0;
         const double measured =
-            ((climb - safeguard_.slope - cone)[0] / trace[0] - weak * along) / (square - along);
+            ((slope_after - safeguard_.slope - cone)[0] / trace[0] - weak * along) /
+            (square - along);
         if (along < 0.5 * square && safeguard_.moved[0] < 0.1 * away && measured > 0.45)
             strong = std::clamp(measured, 0.55, 1.0);
 
