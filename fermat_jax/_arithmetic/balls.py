@@ -5,6 +5,7 @@ and no overflow or underflow. A comparison of balls is true only if it holds for
 """
 
 import math
+import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,6 +16,16 @@ from flint import arb, ctx
 # Enough for the exact sum of any float64 values.
 EXACT_BITS = 2200
 _LOCK = threading.RLock()
+
+
+def _renew_lock() -> None:
+    """A thread that held it during a fork does not exist in the child, so never releases it."""
+    global _LOCK
+    _LOCK = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
 
 
 @contextmanager

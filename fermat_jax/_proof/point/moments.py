@@ -42,7 +42,7 @@ class Moments(NamedTuple):
     trace: DeviceNumbers  # C
     weight: DeviceNumbers  # Σ wᵢ
     value: DeviceNumbers  # Σ wᵢrᵢ; not finite if a focus is invalid, unless omitted or the anchor
-    paired: DeviceNumbers  # Σ min(cᵢ, cⱼ)(1 − |uᵢ·uⱼ|) over disjoint pairs; zero in low dimension
+    paired: DeviceNumbers  # ½Σ min(cᵢ, cᵢ₊₁)(1 − |uᵢ·uᵢ₊₁|), cyclically; zero in low dimension
     omitted: DeviceNumbers  # how many foci have a NaN
     nearest: DeviceNumbers  # max 1/rᵢ over the foci of positive weight
     dominant: DeviceNumbers  # the focus of about the largest cᵢ, as packed by `ranked`

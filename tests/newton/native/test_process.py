@@ -122,3 +122,23 @@ with pytest.raises(ValueError, match="row 1: the weight is negative"):
     fj.solve(points, [1e-200, -2e-200] + [1e-320] * (k - 2))
 """
     run_alone(program)
+
+
+def test_a_fork_does_not_inherit_another_threads_hold_on_multiprecision():
+    program = """
+import os, signal, threading, fermat_jax as fj
+from fermat_jax._arithmetic.balls import precision
+holding, forked = threading.Event(), threading.Event()
+def hold():
+    with precision(200):
+        holding.set()
+        forked.wait()
+threading.Thread(target=hold).start()
+holding.wait()
+if (child := os.fork()) == 0:
+    signal.alarm(20)
+    os._exit(fj.refine([[0, 0], [1, 0], [0, 1]], digits=5).point != ["0.21132"] * 2)
+forked.set()
+assert os.waitpid(child, 0)[1] == 0
+"""
+    run_alone(program)
