@@ -11,7 +11,7 @@ import numpy as np
 from fermat_jax._api.job import Job
 from fermat_jax._arithmetic.axes import Rows
 from fermat_jax._batching.instances import Chunk, OnHost
-from fermat_jax._newton.limits import DEFAULT_ROUNDS, FIRST_ROUNDS, first_rounds
+from fermat_jax._newton.limits import FIRST_ROUNDS, all_rounds, first_rounds
 from fermat_jax._newton.native.engine import NativeEngine
 from fermat_jax._outcome.outcome import Outcome
 from fermat_jax._outcome.status import Status
@@ -47,7 +47,7 @@ def _finished_parts(
         if not job.is_huge(chunk):
             foci = validated(points, weights, job.omit, chunk.ids)
             return finish(engine, foci, some, job.max_rounds)
-        tiled, limit = job.tiled(chunk, points, weights), job.max_rounds or DEFAULT_ROUNDS
+        tiled, limit = job.tiled(chunk, points, weights), all_rounds(job.max_rounds)
         if some.stop[0] == Status.ROUND_LIMIT and FIRST_ROUNDS <= some.rounds[0] < limit:
             engine.stream(tiled, some, limit)
         return some if some.settled[0] else finish_huge(tiled, some, job.max_rounds)

@@ -3,7 +3,7 @@
 1. An engine's float64 rounds on the input as it is.
 2. Validation, and the exact treatment of collinear foci.
 3. For data out of range, or slow to converge: rounds on a rescaled copy, from a robust start.
-4. The precision ladder.
+4. Multiprecision.
 
 Nothing here imports JAX: only an engine may.
 """
@@ -15,7 +15,7 @@ import numpy as np
 from fermat_jax._arithmetic.axes import Flags, GivenPoints, GivenWeights, Indices, Numbers, Rows
 from fermat_jax._batching.shares import TiledFoci
 from fermat_jax._newton.exact import settle_empty, settle_exactly
-from fermat_jax._newton.limits import DEFAULT_ROUNDS, first_rounds
+from fermat_jax._newton.limits import all_rounds, first_rounds
 from fermat_jax._newton.summary import Summary
 from fermat_jax._outcome.estimates import coordinate_median, focus_nearest_to
 from fermat_jax._outcome.outcome import Outcome
@@ -70,24 +70,24 @@ def solve_chunk(
 
 def finish(engine: Engine, foci: ValidFoci, out: Outcome, max_rounds: int | None) -> Outcome:
     """Stages 2 to 4."""
-    limit, rows = max_rounds or DEFAULT_ROUNDS, settle_exactly(foci, out)
+    limit, rows = all_rounds(max_rounds), settle_exactly(foci, out)
     again = rows[(out.stop[rows] == Status.ROUND_LIMIT.value) & (out.rounds[rows] < limit)]
     if len(again):
         out[again] = _rescaled(engine, foci.select(again), out[again], limit)
-    if len(rows := np.flatnonzero(_is_starved(out, max_rounds))):
-        some, starved = foci.select(rows), out[rows]
-        starved.verdict = starved.verdict.with_guess(coordinate_median(some.points, some.weights))
-        out[rows] = starved
-        out.default_to(rows, default_eps(some.points, some.weights, starved.point))
+    if len(rows := np.flatnonzero(_hit_max_rounds(out, max_rounds))):
+        some, stopped = foci.select(rows), out[rows]
+        stopped.verdict = stopped.verdict.with_guess(coordinate_median(some.points, some.weights))
+        out[rows] = stopped
+        out.default_to(rows, default_eps(some.points, some.weights, stopped.point))
         out.settle(rows, Status.ROUND_LIMIT)
     if len(rows := np.flatnonzero(~out.settled)):
-        from fermat_jax._newton.multiprecision.ladder import climb
+        from fermat_jax._newton.multiprecision.driver import settle_in_multiprecision
 
-        climb(foci, out, rows)
+        settle_in_multiprecision(foci, out, rows)
     return out
 
 
-def _is_starved(out: Outcome, max_rounds: int | None) -> Flags:
+def _hit_max_rounds(out: Outcome, max_rounds: int | None) -> Flags:
     """Whether it was the caller's own limit that stopped the rounds."""
     stopped = ~out.settled & (out.stop == Status.ROUND_LIMIT.value)
     return stopped & (out.rounds >= (np.inf if max_rounds is None else max_rounds))
@@ -117,7 +117,7 @@ def solve_huge(engine: Engine, foci: TiledFoci, eps: Numbers, max_rounds: int | 
     It needs no rescaling, because double-double takes any range.
     """
     out = Outcome.unknown(eps, foci.dimension)
-    engine.stream(foci, out, max_rounds or DEFAULT_ROUNDS)
+    engine.stream(foci, out, all_rounds(max_rounds))
     return out if out.settled[0] else finish_huge(foci, out, max_rounds)
 
 
@@ -130,10 +130,10 @@ def finish_huge(foci: TiledFoci, out: Outcome, max_rounds: int | None) -> Outcom
     out.verdict = out.verdict.best(foci.fold(judge_part, Verdict.best))
     if not out.verdict.unique[0] and (whole := foci.merged()) is not None:
         settle_exactly(whole, out)
-    if _is_starved(out, max_rounds)[0]:
+    if _hit_max_rounds(out, max_rounds)[0]:
         summary.fill_in(out)
     elif not out.settled[0]:
-        from fermat_jax._newton.multiprecision.ladder import climb_in_tiles
+        from fermat_jax._newton.multiprecision.driver import settle_in_tiles
 
-        climb_in_tiles(summary, out)
+        settle_in_tiles(summary, out)
     return out

@@ -5,5 +5,9 @@ FIRST_ROUNDS = 32
 DEFAULT_ROUNDS = 200
 
 
+def all_rounds(max_rounds: int | None) -> int:
+    return max_rounds or DEFAULT_ROUNDS
+
+
 def first_rounds(max_rounds: int | None) -> int:
-    return min(max_rounds or DEFAULT_ROUNDS, FIRST_ROUNDS)
+    return min(all_rounds(max_rounds), FIRST_ROUNDS)

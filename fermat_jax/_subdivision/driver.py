@@ -11,7 +11,7 @@ from fermat_jax._arithmetic.devices import proving_device
 from fermat_jax._arithmetic.interval import Interval, ends, in_float64
 from fermat_jax._batching.threads import cores, in_threads
 from fermat_jax._newton.exact import settle_exactly
-from fermat_jax._newton.multiprecision.ladder import climb
+from fermat_jax._newton.multiprecision.driver import settle_in_multiprecision
 from fermat_jax._outcome.outcome import Outcome
 from fermat_jax._outcome.status import Status
 from fermat_jax._proof.boxes.frame import Axes, Frame
@@ -125,7 +125,7 @@ class _Settings:
             rows = rows[turned]
         hard = searched[(outcome.status == Status.PRECISION_LIMIT)[searched]]
         outcome.eps[hard] = eps[hard]
-        climb(foci, outcome, hard)
+        settle_in_multiprecision(foci, outcome, hard)
         return outcome, histories
 
     def _run(self, batch: Batch, box: Interval | None, may_turn: bool) -> tuple[Rows, Axes]:

@@ -180,8 +180,8 @@ def test_an_answer_that_float64_holds_is_certified_at_any_eps():
 
 
 @pytest.mark.usefixtures("on_each_backend")
-def test_a_spent_ladder_reports_a_true_bound(monkeypatch):
-    monkeypatch.setattr("fermat_jax._newton.multiprecision.ladder.MAX_EVALUATIONS", 0)
+def test_a_spent_multiprecision_budget_reports_a_true_bound(monkeypatch):
+    monkeypatch.setattr("fermat_jax._newton.multiprecision.driver.MAX_EVALUATIONS", 0)
     points = [[0, 0], [1, 1e-9], [3, -2e-9], [7, 0]]
     solution = fj.solve(points)
     assert solution.status is fj.Status.PRECISION_LIMIT

@@ -45,9 +45,9 @@ def test_faults_are_placed_and_nan_is_omitted_across_tiles(small_tiles):
 
 
 @pytest.mark.usefixtures("on_each_backend")
-def test_beyond_the_ladders_size_the_float64_bound_stands(small_tiles, monkeypatch):
-    monkeypatch.setattr("fermat_jax._newton.multiprecision.ladder.MAX_COORDINATES", 0)
-    monkeypatch.setattr("fermat_jax._newton.multiprecision.ladder.FEW_COORDINATES", 0)
+def test_beyond_the_size_for_multiprecision_the_float64_bound_stands(small_tiles, monkeypatch):
+    monkeypatch.setattr("fermat_jax._newton.multiprecision.driver.MAX_COORDINATES", 0)
+    monkeypatch.setattr("fermat_jax._newton.multiprecision.driver.FEW_COORDINATES", 0)
     monkeypatch.setattr("fermat_jax._newton.multiprecision.pairs.MAX_PASSES", 0)
     points = np.random.default_rng(0).random((14, 2)) * [1, 1e-6]
     solution = fj.solve(points)

@@ -114,8 +114,8 @@ def test_no_two_classes_share_a_name():
     assert [name for name, count in names.items() if count > 1] == []
 
 
-def test_validation_collinear_foci_and_the_ladder_import_no_jax():
-    modules = "_proof.foci", "_newton.auto", "_newton.multiprecision.ladder", "_api.refine"
+def test_validation_collinear_foci_and_multiprecision_import_no_jax():
+    modules = "_proof.foci", "_newton.auto", "_newton.multiprecision.driver", "_api.refine"
     program = "".join(f"import fermat_jax.{module}\n" for module in modules)
     program += "import sys; assert 'jax' not in sys.modules"
     subprocess.run([sys.executable, "-c", program], check=True)

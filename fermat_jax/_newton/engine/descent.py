@@ -15,10 +15,8 @@ from fermat_jax._batching.tiles import float_type, ones_like_foci, tile
 from fermat_jax._newton.engine import kernels
 from fermat_jax._newton.engine.report import MAX_STALLS, RoundReport, record
 from fermat_jax._newton.engine.search import search
-from fermat_jax._newton.exact import mark_exact
-from fermat_jax._outcome.estimates import length
+from fermat_jax._newton.exact import settle_ties
 from fermat_jax._outcome.outcome import Outcome
-from fermat_jax._outcome.tolerance import eps_for_spread
 from fermat_jax._proof.point.claims import read_claims
 from fermat_jax._proof.point.collinear import with_ties
 from fermat_jax._proof.point.ties import tied_partner
@@ -93,11 +91,11 @@ class Descent:
 
     def _prove(self, foci: Tile, state: Table, rows: Rows, limit: int) -> tuple[Table, Table]:
         """Run float64 rounds on a tile; returns the report and the states of `rows`."""
-        orders = np.append(self._eps(rows, state.shape[1]), limit)
+        criteria = np.append(self._eps(rows, state.shape[1]), limit)
         if self.prover != self.device:
             foci, state = jax.device_put((foci, state), self.prover)
         kernel = compiled(kernels.rounds, self.prover.platform)
-        report, state = kernel(*foci, state, orders, omit=self.omit)
+        report, state = kernel(*foci, state, criteria, omit=self.omit)
         return np.asarray(report)[:, : len(rows)], np.asarray(state)[:, : len(rows)]
 
     def _record(self, rows: Rows, tables: list[tuple[Table, Table]]) -> Rows:
@@ -134,7 +132,7 @@ class Descent:
             self.out.rounds[some] = int(count)
             pairs[some] = self._tied_pairs(foci, RoundReport.read(tables[-1][0]))
         rows = self._record(rows, tables)
-        self._settle_ties(pairs)
+        self._add_ties(pairs)
         return rows[~self.out.settled[rows]]
 
     def _tied_pairs(self, foci: Tile, report: RoundReport) -> Annotated[np.ndarray, "n 2"] | int:
@@ -147,11 +145,8 @@ class Descent:
         partner = compiled(tied_partner, self.prover.platform)(*foci, anchor, omit=self.omit)
         return np.stack([anchor, partner], 1)[: len(stalls)]
 
-    def _settle_ties(self, pairs: Annotated[np.ndarray, "n 2"]) -> None:
+    def _add_ties(self, pairs: Annotated[np.ndarray, "n 2"]) -> None:
         out, rows = self.out, np.flatnonzero(pairs[:, 1] >= 0)
         if len(rows):
             out.verdict = with_ties(out.verdict, rows, self._places(rows[:, None], pairs[rows]))
-            rows = np.flatnonzero(out.verdict.tied)
-            middle = out.point[rows]
-            out.default_to(rows, eps_for_spread(length(out.verdict.ends[:, 0] - middle), middle))
-            mark_exact(out, rows)
+            settle_ties(out)

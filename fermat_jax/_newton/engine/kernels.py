@@ -80,13 +80,13 @@ def rounds(
     points: DevicePoints,
     weights: DeviceWeights | None,
     table: DeviceTable,
-    orders: Annotated[Array, "n+1"],
+    criteria: Annotated[Array, "n+1"],
     *,
     omit: bool,
 ) -> tuple[DeviceTable, DeviceTable]:
     """Rounds from a table of states until no instance is open. Returns the report and the states.
 
-    `orders` is each instance's eps (NaN for the default), and then the most rounds to run.
+    `criteria` are each instance's eps (NaN for the default), and then the most rounds to run.
     """
     foci, table = PaddedFoci(points, weights), table.astype(jnp.float64)
     n, k, d = points.shape
@@ -101,12 +101,12 @@ def rounds(
         site = Site(focus_at(foci, state.index).point, state.offset, state.probe)
         sums = moments(foci, site, omit)
         state, report = conclude_round(
-            state, site, sums, dominant_of(foci, sums), orders[:n], before, rank=min(d, k - 1)
+            state, site, sums, dominant_of(foci, sums), criteria[:n], before, rank=min(d, k - 1)
         )
         return count + 1, pack(state), report.table()
 
     def going(carry: tuple[Array, Array, Array]) -> Array:
-        return (carry[0] < orders[n]) & RoundReport.read(carry[2]).progress.is_open.any()
+        return (carry[0] < criteria[n]) & RoundReport.read(carry[2]).progress.is_open.any()
 
     first = jnp.zeros_like(table[0, 0]), table, RoundReport.blank(table, d).table()
     _, table, report = lax.while_loop(going, one_round, first)

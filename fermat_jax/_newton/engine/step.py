@@ -89,8 +89,8 @@ def advance(state: Iterate, sums: Moments, rank: int) -> Iterate:
 
     # The last move overshot if φ now climbs along it half as steeply as it fell before.
     moved = jnp.minimum(norm(state.step), state.reach)
-    climb = dot(steepest, state.step)
-    overshot = climb > -0.5 * state.slope
+    slope_after = dot(steepest, state.step)
+    overshot = slope_after > -0.5 * state.slope
     reach = jnp.where(overshot, 0.4 * moved, jnp.maximum(state.reach, state.growth * moved))
     growth = jnp.where(overshot, 1, jnp.minimum(1.5 * state.growth, 1e6))
     # At first, trust a move of about the distance to the foci.
@@ -108,7 +108,7 @@ def advance(state: Iterate, sums: Moments, rank: int) -> Iterate:
         # is that of the direction in which the search is slowest (Barzilai and Borwein).
         square, along = dot(state.step, state.step), dot(state.step, axis) ** 2
         cone = jnp.where(away > 0, w0 / away * (square - (dot(state.step, y) / away) ** 2), 0)
-        measured = ((climb - state.slope - cone) / trace - weak * along) / (square - along)
+        measured = ((slope_after - state.slope - cone) / trace - weak * along) / (square - along)
         usable = (along < 0.5 * square) & (moved < 0.1 * away) & (measured > 0.45)
         strong = jnp.where(usable, jnp.clip(measured, 0.55, 1), (1 + strong) / 2)
     offset = _cone_minimum(y, g / trace, w0 / trace, axis, weak, strong)

@@ -1,1 +1,1 @@
-"""The precision ladder: Newton's method in double-double, and then in balls of ever more bits."""
+"""Newton's method in double-double, and then in ball arithmetic of ever more bits."""

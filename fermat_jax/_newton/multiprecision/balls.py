@@ -10,7 +10,7 @@ from fermat_jax._proof.point.balls import BallEvaluation, BallFoci
 
 # From this precision on, a focus whose test is still undecided no longer holds up an answer. A test
 # can hang on the square of a ratio of two floats, which takes up to 4,200 bits.
-_PATIENT_BITS = 8192
+_WAITING_BITS = 8192
 
 
 class BallNewton(Newton[BallEvaluation, list[arb]]):
@@ -63,8 +63,8 @@ class BallNewton(Newton[BallEvaluation, list[arb]]):
     def is_spent(self) -> bool:
         return self._spent(self)
 
-    def is_patient(self) -> bool:
-        return self.bits < _PATIENT_BITS
+    def waits_for_focus(self) -> bool:
+        return self.bits < _WAITING_BITS
 
 
 def _newton_step(here: BallEvaluation) -> list[arb]:

@@ -58,7 +58,7 @@ class Newton(ABC, Generic[At, Step]):
     @abstractmethod
     def is_spent(self) -> bool: ...
 
-    def is_patient(self) -> bool:
+    def waits_for_focus(self) -> bool:
         """Whether a focus whose test is undecided should still hold up the answer."""
         return True
 
@@ -97,7 +97,7 @@ class Newton(ABC, Generic[At, Step]):
         return here
 
     def _is_decided(self, here: At) -> bool:
-        off_focus = here.focus < 0 or here.slope > 0 or not self.is_patient()
+        off_focus = here.focus < 0 or here.slope > 0 or not self.waits_for_focus()
         return here.is_answer or (off_focus and here.radius < here.clearance)
 
     def _is_resolved(self, here: At) -> bool:

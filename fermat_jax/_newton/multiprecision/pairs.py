@@ -86,12 +86,11 @@ def _newton_step(here: PairEvaluation) -> Vector:
     """
     sums, v = here.sums, here.v
     *_, trace, _, across = sums.scalars.hi
-    along = sums.gradient.hi @ v
-    sides = np.stack([sums.gradient.hi - along * v, sums.mixed.hi / trace], 1)
+    along, mixed = sums.gradient.hi @ v, sums.mixed.hi / trace
+    sides = np.stack([sums.gradient.hi - along * v, mixed], 1)
     if np.ndim(sums.across):
         # The small excess keeps the matrix regular where v is no good.
         sides = np.linalg.solve((1 + 2.0**-30) * np.eye(len(v)) - sums.across / trace, sides)
     g, b = sides.T
-    mixed = sums.mixed.hi / trace
     forward = -(along + mixed @ g) / (across / trace - mixed @ b)
     return (forward * (v + b) - g) / trace

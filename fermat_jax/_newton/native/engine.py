@@ -10,10 +10,8 @@ from fermat_jax._arithmetic.axes import GivenPoints, GivenWeights, Indices, Numb
 from fermat_jax._batching.instances import Dense, Grouped, Listed, OnHost
 from fermat_jax._batching.shares import TiledFoci
 from fermat_jax._batching.threads import usable_cores
-from fermat_jax._newton.exact import mark_exact
-from fermat_jax._outcome.estimates import length
+from fermat_jax._newton.exact import settle_ties
 from fermat_jax._outcome.outcome import Outcome
-from fermat_jax._outcome.tolerance import eps_for_spread
 from fermat_jax._proof.native.verdicts import ClaimArrays, kernel_verdict
 
 
@@ -49,10 +47,7 @@ class NativeEngine:
         route, boxes = np.zeros(n, np.int8), np.zeros(n, np.int64)
         out = Outcome(verdict, eps, settled, stop, route, rounds, boxes, omitted)
         if len(verdict.ends):
-            rows = np.flatnonzero(verdict.tied)
-            middle = verdict.point[rows]
-            out.default_to(rows, eps_for_spread(length(verdict.ends[:, 0] - middle), middle))
-            mark_exact(out, rows)
+            settle_ties(out)
         return out
 
     def descend(

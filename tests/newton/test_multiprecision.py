@@ -8,7 +8,7 @@ import pytest
 import fermat_jax as fj
 from fermat_jax._batching.shares import Share, TiledFoci
 from fermat_jax._newton.auto import finish_huge
-from fermat_jax._newton.multiprecision import ladder
+from fermat_jax._newton.multiprecision import driver
 from fermat_jax._outcome.outcome import Outcome
 from fermat_jax._proof.foci import ValidFoci, merged
 from tests.instances import KINDS, rotated
@@ -18,8 +18,8 @@ from tests.oracle import exact, truth
 @pytest.fixture
 def no_balls(monkeypatch):
     """As for an instance past the limits of ball arithmetic."""
-    monkeypatch.setattr(ladder, "FEW_COORDINATES", 0)
-    monkeypatch.setattr(ladder, "MAX_COORDINATES", 0)
+    monkeypatch.setattr(driver, "FEW_COORDINATES", 0)
+    monkeypatch.setattr(driver, "MAX_COORDINATES", 0)
 
 
 def without_float64(points, weights=None, eps=np.nan):
@@ -112,7 +112,7 @@ def test_merging_duplicates_keeps_every_bit_of_the_weights(scale):
 
 
 def test_duplicates_do_not_count_towards_the_limit(monkeypatch):
-    monkeypatch.setattr(ladder, "MAX_COORDINATES", 100)
+    monkeypatch.setattr(driver, "MAX_COORDINATES", 100)
     monkeypatch.setattr("fermat_jax._batching.shares._TILE", 512)
     points = np.repeat([[0, 0], [3, 4.0]], 5000, axis=0)
     points[-1, 1] = np.nextafter(4, 5)

@@ -29,26 +29,26 @@ MAX_WORK = 30_000_000
 MAX_COORDINATES = MAX_WORK // 10
 
 
-def climb(foci: ValidFoci, out: Outcome, rows: Rows) -> None:
+def settle_in_multiprecision(foci: ValidFoci, out: Outcome, rows: Rows) -> None:
     """Settle the instances `rows`, one at a time."""
     _, k, d = foci.points.shape
 
-    def climbed(position: int, row: int) -> tuple[Rows, Outcome]:
+    def settled(position: int, row: int) -> tuple[Rows, Outcome]:
         one, its = foci.select(slice(row, row + 1)), out[np.array([row])]
         if np.count_nonzero(one.weights) * d <= FEW_COORDINATES:
             _in_balls(one, its, np.isnan(its.eps[0]))
         else:
             tiles = TiledFoci([Share(0, one.points[0], one.weights[0])], k, d)
-            climb_in_tiles(Summary(tiles), its)
+            settle_in_tiles(Summary(tiles), its)
         return np.array([position]), its
 
     if len(rows):
         out[rows] = Outcome.gathered(
-            out.eps[rows], d, map(climbed, range(len(rows)), rows.tolist())
+            out.eps[rows], d, map(settled, range(len(rows)), rows.tolist())
         )
 
 
-def climb_in_tiles(summary: Summary, out: Outcome) -> None:
+def settle_in_tiles(summary: Summary, out: Outcome) -> None:
     """Settle one instance of any size. Only balls need all its distinct foci in memory."""
     foci, by_default = summary.foci, np.isnan(out.eps[0])
     distinct = foci.merged(FEW_COORDINATES)
