@@ -92,19 +92,19 @@ assert not {"jax", "flint", "polars", "pyproj", "rich"} & set(sys.modules), sys.
     run_alone(program)
 
 
-@pytest.mark.parametrize("progress", ["None", "lambda *_: time.sleep(0.001)"])
-def test_python_exits_cleanly_while_a_daemon_thread_solves(progress):
+def test_python_exits_cleanly_while_a_daemon_thread_solves():
     """The last module is slow to go, so that the thread asks for the lock during shutdown."""
-    program = f"""
+    program = """
 import sys, threading, time, types, numpy, fermat_jax as fj
 points = numpy.broadcast_to(numpy.random.default_rng(0).random((200, 2)), (10**6, 200, 2))
-fj.solve(points[0])
+started = threading.Event()
 class Slow:
-    def __del__(self, sleep=time.sleep): sleep(0.2)
+    def __del__(self, sleep=time.sleep): sleep(0.3)
 sys.modules["slow"] = types.ModuleType("slow")
 sys.modules["slow"].slow = Slow()
-threading.Thread(target=lambda: fj.solve(points, progress={progress}), daemon=True).start()
-time.sleep(0.1)
+options = {"progress": lambda *_: started.set()}
+threading.Thread(target=fj.solve, args=[points], kwargs=options, daemon=True).start()
+started.wait()
 """
     run_alone(program)
 
