@@ -41,5 +41,17 @@ def _write_mathml(writer, node):
     raise nodes.SkipNode
 
 
+def _shared_options_once(app, context, lines):
+    """The options from --columns on are those of `fermat solve`, and stand only there."""
+    first = ".. option:: --columns <X,Y>"
+    if context.command.name != "solve" and first in lines:
+        lines[lines.index(first) :] = [
+            "It also takes the options of ``fermat solve`` from :option:`--columns "
+            "<fermat-solve --columns>` on.",
+            "",
+        ]
+
+
 def setup(app):
+    app.connect("sphinx-click-process-options", _shared_options_once)
     app.add_html_math_renderer("mathml", (_write_mathml, None), (_write_mathml, None))
