@@ -17,7 +17,7 @@ def printable(text: str) -> str:
 
 def in_flags(message: str) -> str:
     """A message of the library's, with its keyword arguments spelled as options."""
-    message = re.sub(r'\bmethod="(\w+)"', r"--method \1", message)
+    message = re.sub(r'\b(method|backend)="(\w+)"', r"--\1 \2", message)
     return re.sub(
         r"\b(eps|max_rounds|max_boxes)\b", lambda m: f"--{m[0]}".replace("_", "-"), message
     )
@@ -74,3 +74,9 @@ def aligned(columns: Sequence[tuple[str, list[str]]], left: Sequence[str]) -> st
         ]
         padded.append([column[0], "-" * widest, *column[1:]])
     return "".join("  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True))
+
+
+def aligned_rows(rows: Sequence[dict[str, str]], left: Sequence[str]) -> str:
+    """As `aligned`, from rows of cells by their headings. A column of blanks is left out."""
+    columns = [(heading, [row[heading] for row in rows]) for heading in rows[0]]
+    return aligned([column for column in columns if any(column[1])], left)

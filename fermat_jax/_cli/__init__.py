@@ -22,15 +22,18 @@ from fermat_jax._terminal import note
 class _Group(click.Group):
     """Ends every subcommand in the same way: with one message, and never with a traceback."""
 
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # As they were added, with the most useful first.
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
                 warnings.filterwarnings("ignore", ".*persistent compilation cache")
                 return super().invoke(ctx)
-        except BrokenPipeError:
-            raise  # click ends quietly when the reader has gone.
-        except (ValueError, ImportError, OSError) as error:
+        except (BrokenPipeError, click.exceptions.Exit, click.Abort):
+            raise  # click ends quietly on these, the first when the reader has gone.
+        except (ValueError, ImportError, OSError, RuntimeError) as error:
             note(f"Error: {error}")
         except MemoryError:
             note("Error: out of memory. Split the file, or save it as .npy, which is streamed")
@@ -43,10 +46,14 @@ class _Group(click.Group):
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="fermat")
 def main() -> None:
-    """Fermat points (geometric medians) and k-ellipses, with proven error bounds.
+    """Find the point with the least total distance to your points, with a proven error.
 
-    Results go to standard output, notes to standard error. The exit status is 0 if every result is
-    certified, 1 if some are not, and 2 for bad input.
+    That point is the geometric median, also called the Fermat point. Results go to standard
+    output, and notes to standard error. The exit status is 0 if every result is certified, 1 if
+    some are not, and 2 for bad input. Each command has its own --help.
+
+    \b
+      fermat solve stores.csv --weight sales
     """
     prepare_process()
 

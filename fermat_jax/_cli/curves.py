@@ -13,7 +13,7 @@ from fermat_jax._api.tracing import NoCurve
 from fermat_jax._cli.problem import FileProblem
 from fermat_jax._files.table import counted
 from fermat_jax._proof.decimals import enclosure, rounded_up, scaled
-from fermat_jax._terminal import aligned, in_flags, progress
+from fermat_jax._terminal import aligned_rows, in_flags, progress
 from fermat_jax.geo._rings import geometry_on_globe
 
 _POLYGONS = ("inner", "outer")
@@ -109,7 +109,7 @@ class Curves:
         length, area, power = (" (m)", " (km²)", -6) if self.problem.in_metres else ("", "", 0)
         rows = [
             {
-                "group": facts["group"],
+                "group": facts["group"] or "",
                 f"radius{self.problem.total_unit('m')}": _radius(curve.radius, curve.excess),
                 "excess": "" if curve.excess is None else f"{100 * curve.excess:.12g}%",
                 f"area{area}": enclosure(*scaled(facts["area"], power), digits=6),
@@ -119,8 +119,7 @@ class Curves:
             }
             for facts, curve in self._each()
         ]
-        columns = [(key, [row[key] for row in rows]) for key in rows[0]]
-        return aligned([column for column in columns if any(column[1])], left=("group", "status"))
+        return aligned_rows(rows, left=("group", "status"))
 
     def notes(self) -> Iterator[str]:
         """One for each way in which the results fall short."""

@@ -7,49 +7,51 @@ import click
 
 from fermat_jax._cli import options
 from fermat_jax._cli.output import Output
+from fermat_jax._cli.sections import SectionedCommand
 from fermat_jax._terminal import note
 
 
-def _share(text: str) -> float:
-    if text.strip().endswith("%"):
-        return options.positive(text.strip()[:-1]) / 100
-    if (share := options.positive(text)) >= 1:
+def _excess(text: str) -> float:
+    if (share := options.share(text)) <= 0:
+        raise click.BadParameter(f"{text} is not positive")
+    if share >= 1 and "%" not in text:
         raise click.BadParameter(
             f"{text} could mean {text}% or {100 * share:g}%; write the per cent sign"
         )
     return share
 
 
-@click.command()
-@options.table_options
+@click.command(cls=SectionedCommand, short_help="Outline the region that is nearly as good.")
+@click.option(
+    "--excess",
+    type=_excess,
+    multiple=True,
+    metavar="P%",
+    help="Allow a total this much above the least possible, as in 5% or 0.05. May be repeated.",
+)
 @click.option(
     "--radius",
     type=options.number,
     multiple=True,
     metavar="R",
-    help="The total weighted distance on the curve; in metres for degrees. May be repeated.",
-)
-@click.option(
-    "--excess",
-    type=_share,
-    multiple=True,
-    metavar="P%",
-    help="A radius this much above the least possible, as 5% or 0.05. May be repeated.",
+    help="Allow a total of R; for places, in metres times weight. May be repeated, and mixed "
+    "with --excess.",
 )
 @click.option(
     "--eps",
     type=options.positive,
     metavar="E",
-    help="The distance allowed from the true curve. By default 1e-6 of its diameter (sub: 1e-3).",
+    help="Certify that the polygons are within E of the true curve; in metres for places. By "
+    "default 1e-6 of its diameter, or 1e-3 with --method sub.",
 )
-@options.result_options
 @click.option(
     "--method",
     type=click.Choice(["auto", "sub"], case_sensitive=False),
     default="auto",
-    help="auto uses convexity and is the fastest; sub subdivides a quadtree.",
+    metavar="NAME",
+    help="auto (the default) is the fastest. sub subdivides boxes, which --plot then draws.",
 )
-@options.reading_options
+@options.file_options
 @click.pass_context
 def ellipse(
     context: click.Context,
@@ -61,13 +63,14 @@ def ellipse(
     eps: float | None,
     **settings: Any,
 ) -> None:
-    """Outline the region within a given total distance of the points in FILE.
+    """Outline the region whose total distance to the points in FILE is within a limit.
 
-    Each curve (a k-ellipse) comes as an inner polygon, proven to lie in the region, and an outer
-    one, proven to contain it. FILE is read as by `fermat solve`.
+    Its edge is a k-ellipse, and comes as two polygons. The inner one is proven to lie in the
+    region, and the outer one to contain it. Places are always projected to a map. FILE is read as
+    by fermat solve.
 
     \b
-      fermat ellipse stores.csv --weight sales --excess 1% --excess 5% --output zones.geojson
+      fermat ellipse stores.csv --excess 1% --excess 5% --output zones.geojson
     """
     sizes = {key: list(settings[key]) for key in ("radius", "excess") if settings[key]}
     if not sizes:

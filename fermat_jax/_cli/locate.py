@@ -1,13 +1,13 @@
 """`fermat locate`."""
 
 import re
-from decimal import Decimal
 from pathlib import Path
 
 import click
 
 from fermat_jax._cli import options
-from fermat_jax._cli.output import FORMATS, Output
+from fermat_jax._cli.output import FORMATS, Output, refuse_overwriting
+from fermat_jax._cli.sections import SectionedCommand
 from fermat_jax._interrupt import first_interrupt_noted
 from fermat_jax._terminal import note
 
@@ -23,44 +23,53 @@ def _counts(text: str) -> range:
     return range(first, last + 1)
 
 
-def _share(text: str) -> float:
-    share = options.number(digits := text.strip().removesuffix("%"))
-    if digits != text.strip():
-        share = float(Decimal(repr(share)) / 100)
-    if not 0 <= share < 1:
+def _gap(text: str) -> float:
+    if not 0 <= (share := options.share(text)) < 1:
         raise click.BadParameter(f"{text} is no share of the cost. Write 1% or 0.01")
     return share
 
 
-@click.command()
-@options.table_options
+@click.command(cls=SectionedCommand, short_help="Place several facilities.")
 @click.option(
     "--facilities",
     "counts",
     type=_counts,
     required=True,
-    metavar="P|P1..P2",
-    help="How many to place, or a range of numbers to compare.",
+    metavar="P",
+    help="How many to place, as in 5, or a range to compare, as in 2..8.",
 )
-@click.option("--fixed", metavar="FILE", help="Facilities that exist already, and stay.")
+@click.option(
+    "--fixed",
+    metavar="FILE",
+    help="A file of facilities that exist already. The new ones are added to them.",
+)
 @click.option(
     "--gap",
-    type=_share,
+    type=_gap,
     default="1%",
     metavar="SHARE",
-    help="Prove that no placement is better by more than this: 1% (the default), or 0.01.",
+    help="Certify that no placement is better by more than this, as in 1% (the default) or 0.01.",
 )
 @click.option(
-    "--seconds", type=options.positive, metavar="S", help="A time limit for all the placements."
+    "--seconds",
+    type=options.positive,
+    metavar="S",
+    help="A time limit for all the placements together. By default there is none.",
 )
-@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Of the search.")
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    metavar="N",
+    help="The seed of the search. By default 0.",
+)
 @click.option(
     "--assignments",
-    type=click.Path(path_type=Path, readable=False),
-    help="Write each point's facility here, in the format that the ending says.",
+    type=options.PATH,
+    metavar="PATH",
+    help="Write each point's facility to this file, in the format that its ending says.",
 )
-@options.result_options
-@options.reading_options
+@options.file_options
 @click.pass_context
 def locate(
     context: click.Context,
@@ -76,23 +85,24 @@ def locate(
     plot: Path | None,
     **reading: object,
 ) -> None:
-    """Place several facilities, with the least total distance from the points in FILE.
+    """Place several facilities, with the least total distance to the points in FILE.
 
-    Each point goes to its nearest facility. The gap is a proven bound on how much any other
-    placement could save. Longitudes and latitudes are measured along great circles, unless --crs
-    names a projection. Ctrl-C ends the search and writes the best placement so far.
+    Each point goes to its nearest facility. The gap is a proven bound on the share of the total
+    that any other placement could save. Places are measured along great circles, unless --crs or
+    the file names a projection. Ctrl-C ends the search and writes the best placement so far. FILE
+    is read as by fermat solve.
 
     \b
-      fermat locate customers.xlsx --weight orders --facilities 2..8 --plot costs.png
-      fermat locate customers.xlsx --weight orders --facilities 4 --plot map.html
+      fermat locate shops.csv --weight sales --facilities 2..8 --plot costs.png
+      fermat locate shops.csv --weight sales --facilities 4 --plot map.html
     """
     destination = Output.checked(form, output, plot, file)
     listing = _assignments_output(assignments, file, (output, plot))
     if fixed == file == "-":
         raise click.UsageError("FILE and --fixed cannot both be standard input.")
     for target in filter(None, (output, plot, assignments)):
-        if fixed and target.is_file() and Path(fixed).is_file() and target.samefile(fixed):
-            raise click.UsageError(f"{target} is the file of --fixed, and would be overwritten.")
+        if fixed:
+            refuse_overwriting(target, fixed, "the file of --fixed")
 
     from fermat_jax._cli.plan_pictures import check_plan_picture, draw_plans
     from fermat_jax._cli.plan_runs import questions_in, run_plans

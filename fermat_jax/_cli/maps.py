@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fermat_jax import plot
+from fermat_jax._cli.picture_limits import check_page, fits_panels, save_page
 from fermat_jax._cli.problem import FileProblem
 from fermat_jax._files.foci import Foci
 from fermat_jax._outcome.status import Status
 from fermat_jax._proof.decimals import rounded_up
 from fermat_jax._proof.globe.surfaces import WGS84, Degrees
-from fermat_jax._terminal import note, printable
-from fermat_jax.plot._canvas import MAX_PANELS
+from fermat_jax._terminal import printable
 from fermat_jax.plot._map import draw_map
 from fermat_jax.plot._map_content import MapContent, MapLine, MapMark
-from fermat_jax.plot._web_map import MOST_PLACES, check_web_map, is_web_page, save_web_map
+from fermat_jax.plot._web_map import is_web_page
 
 if TYPE_CHECKING:
     from fermat_jax._cli.centres import Centres
@@ -29,12 +29,7 @@ Drawing = tuple[list[MapMark], list[MapLine]]
 def wants_map(problem: FileProblem, path: Path, shows_history: bool) -> bool:
     """Whether the picture is to be a map. If so, refuse now one that could not be drawn."""
     if is_web_page(path):
-        if not problem.in_degrees:
-            raise ValueError(
-                "an interactive map needs longitudes and latitudes, and these coordinates are "
-                "planar. Pass --lonlat if they are on the Earth, or draw a .png, .svg or .pdf"
-            )
-        check_web_map(path)
+        check_page(problem, path)
         return True
     if not problem.in_degrees:
         return False
@@ -93,15 +88,11 @@ def _segment(ends: Degrees, middle: np.ndarray) -> Degrees:
 def _save(problem: FileProblem, drawings: list[Drawing], path: Path) -> None:
     foci = problem.given
     if is_web_page(path):
-        if (count := foci.points.size // 2) > MOST_PLACES:
-            note(f"The map shows the heaviest {MOST_PLACES:,} of the {count:,} places.")
-        save_web_map(_content(foci, drawings), path)
+        save_page(_content(foci, drawings), path)
         return
     instances = [(foci, drawings)]
-    if len(drawings) <= MAX_PANELS:
+    if fits_panels(problem):
         instances = [(each, [drawn]) for each, drawn in zip(foci.split(), drawings, strict=True)]
-    else:
-        note(f"There are more than {MAX_PANELS} groups, so the picture shows them all together.")
     panels = plot.panels(len(instances))
     for instance, ax in zip(instances, panels, strict=True):
         draw_map(_content(*instance), ax)

@@ -1,8 +1,9 @@
-"""The options that `solve` and `ellipse` share, and the kinds of value that they take."""
+"""The options that `solve`, `ellipse` and `locate` share, and the kinds of value that they take."""
 
 import math
 from collections.abc import Callable
 from dataclasses import fields
+from decimal import Decimal
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,11 +11,13 @@ from typing import Any, TypeVar
 import click
 
 from fermat_jax._cli.output import FORMATS
+from fermat_jax._cli.sections import section
 from fermat_jax._files import choices
 from fermat_jax._files.request import Request
 from fermat_jax._terminal import note
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+PATH = click.Path(path_type=Path, readable=False)
 
 
 def number(text: str) -> float:
@@ -31,6 +34,12 @@ def positive(text: str) -> float:
     if (value := number(text)) <= 0:
         raise click.BadParameter(f"{text} is not positive")
     return value
+
+
+def share(text: str) -> float:
+    """From 5% or 0.05, which give the same float64."""
+    value = number(text.strip().removesuffix("%"))
+    return float(Decimal(repr(value)) / 100) if text.strip().endswith("%") else value
 
 
 def _as_type(parse: Callable[[str], object]) -> Callable[[str], object]:
@@ -58,83 +67,106 @@ def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]
     return decorate
 
 
-table_options = _together(
+_columns, _results, _places, _rows, _layout = map(
+    section, ("Columns", "Results", "Longitude and latitude", "Rows", "If the file is misread")
+)
+
+file_options = _together(
     click.argument("file"),
-    click.option(
+    _columns(
         "--columns",
         type=_names,
         metavar="X,Y",
-        help="The coordinates, by name or position. By default, found by their usual names.",
+        help="The coordinates, any number of them, by name or by position from 1. By default they "
+        "are found by their names, such as lon and lat.",
     ),
-    click.option("--weight", metavar="COL", help="The column of weights."),
-    click.option("--by", type=_names, metavar="COL", help="One result for each label in COL."),
-    click.option("--name", metavar="COL", help="The points' names, for results and plots."),
-)
-
-result_options = _together(
-    click.option(
+    _columns("--weight", metavar="COL", help="The weights. Without this, all are 1."),
+    _columns(
+        "--by",
+        type=_names,
+        metavar="COL",
+        help="One result for each group of rows with the same label in COL, or in COL1,COL2.",
+    ),
+    _columns("--name", metavar="COL", help="The points' names, for the results and pictures."),
+    _results(
+        "-o",
+        "--output",
+        type=PATH,
+        metavar="PATH",
+        help="Write the results to this file, in the format that its ending says.",
+    ),
+    _results(
         "--format",
         "form",
         type=click.Choice(FORMATS, case_sensitive=False),
-        help="By default a table, or what the ending of --output says.",
+        metavar="FORMAT",
+        help=f"table (the default), {', '.join(FORMATS[1:-1])} or {FORMATS[-1]}. The table is "
+        "rounded for reading; the others keep every digit.",
     ),
-    click.option(
-        "-o",
-        "--output",
-        type=click.Path(path_type=Path, readable=False),
-        help="Write the results here, whole or not at all.",
-    ),
-    click.option(
+    _results(
         "--plot",
-        type=click.Path(path_type=Path, readable=False),
-        help="Draw a picture (.png, .svg, .pdf) or an interactive map (.html).",
+        type=PATH,
+        metavar="PATH",
+        help="Draw a picture (.png, .svg or .pdf), or an interactive map of places (.html).",
     ),
-)
-
-reading_options = _together(
-    click.option(
+    _places(
         "--lonlat/--planar",
         "geographic",
         default=None,
-        help="Take the coordinates as degrees, or as they are. By default their names decide.",
+        help="Take the coordinates as longitude and latitude, or as plain numbers. By default the "
+        "file and the columns' names decide.",
     ),
-    click.option(
-        "--crs",
-        metavar="CRS",
-        help="Project degrees to this, e.g. EPSG:3035. By default, to an equidistant projection "
-        "centred on each group.",
+    _places("--crs", metavar="CRS", help="Measure distances on this projection, as in EPSG:3035."),
+    _rows(
+        "--where",
+        metavar="EXPR",
+        help='Keep only the rows that meet a SQL condition, as in "sales > 0".',
     ),
-    click.option("--skip-missing", is_flag=True, help="Leave out and count rows with blanks."),
-    click.option(
+    _rows(
+        "--skip-missing",
+        is_flag=True,
+        help="Leave out rows that lack a coordinate, weight or label, and groups whose weights are "
+        "all zero. Without this, they are errors.",
+    ),
+    _rows(
         "--missing",
         multiple=True,
         metavar="TEXT",
-        help="A value that stands for no number, such as -999. May be repeated.",
+        help="A value that stands for a missing number, such as -999. May be repeated.",
     ),
-    click.option(
-        "--where", metavar="EXPR", help='Keep the rows that meet a SQL condition: "sales > 0".'
-    ),
-    click.option("--keep-totals", is_flag=True, help="Take no row for a total of others."),
-    click.option("--transpose", is_flag=True, help="Each column is a point."),
-    click.option(
+    _rows("--keep-totals", is_flag=True, help="Keep rows that look like totals of other rows."),
+    _layout(
         "--sheet",
         "--layer",
         "sheet",
         metavar="NAME",
         help="The sheet, layer, member of an archive or JSON list to read.",
     ),
-    click.option(
+    _layout(
         "--header-line",
         type=click.IntRange(min=0),
         metavar="N",
         help="The line that names the columns, or 0 if none does.",
     ),
-    click.option("--delimiter", type=_delimiter, metavar="CHAR", help="Or tab, or space."),
-    click.option(
-        "--quote", type=_as_type(choices.quote), metavar="CHAR|none", help="The quotation mark."
+    _layout(
+        "--delimiter",
+        type=_delimiter,
+        metavar="CHAR",
+        help="What separates the columns: one character, tab, or space for any run of blanks.",
     ),
-    click.option("--decimal", type=_decimal, metavar="point|comma", help="The decimal mark."),
-    click.option("--encoding", metavar="NAME", help="The code page, e.g. cp1250."),
+    _layout(
+        "--quote",
+        type=_as_type(choices.quote),
+        metavar="CHAR",
+        help="The quotation mark, or none if quotes are ordinary text.",
+    ),
+    _layout("--decimal", type=_decimal, metavar="MARK", help="The decimal mark: point or comma."),
+    _layout("--encoding", metavar="NAME", help="The text's encoding, such as cp1250 or shift_jis."),
+    _layout(
+        "--transpose",
+        is_flag=True,
+        help="Each column is a point. For text, spreadsheets and .npy.",
+    ),
 )
 
 

@@ -26,6 +26,11 @@ class Report(Protocol):
     def features(self) -> list[dict[str, Any]]: ...
 
 
+def refuse_overwriting(target: Path, file: str, role: str) -> None:
+    if target.is_file() and Path(file).is_file() and target.samefile(file):
+        raise click.UsageError(f"{target} is {role}, and would be overwritten.")
+
+
 @dataclass(frozen=True)
 class Output:
     form: str
@@ -52,8 +57,7 @@ class Output:
             raise click.UsageError("--output and --plot name the same file.")
         for target in filter(None, (path, plot)):
             check_writable(target)
-            if target.is_file() and Path(file).is_file() and target.samefile(file):
-                raise click.UsageError(f"{target} is the input file, and would be overwritten.")
+            refuse_overwriting(target, file, "the input file")
         if form == "gpkg" and path:
             from fermat_jax._files.geopackage import check_replaceable
 

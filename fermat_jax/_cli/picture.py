@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import fermat_jax as fj
 from fermat_jax import plot
+from fermat_jax._cli.picture_limits import check_panels, fits_panels
 from fermat_jax._cli.problem import FileProblem
 from fermat_jax._files.foci import Foci
-from fermat_jax._terminal import note, printable
-from fermat_jax.plot._canvas import MAX_PANELS, in_kilometres
+from fermat_jax._terminal import printable
+from fermat_jax.plot._canvas import in_kilometres
 
 if TYPE_CHECKING:
     from fermat_jax._cli.centres import Centres
@@ -20,8 +21,8 @@ def check_picture(problem: FileProblem, path: Path, needs_panels: bool) -> None:
     """Refuse before the work a picture that could not be drawn after it."""
     plot.picture_format(path)
     problem.require_plane("--plot")
-    if needs_panels and len(problem.labels) > MAX_PANELS:
-        raise ValueError(f"--plot can show {MAX_PANELS} groups, not {len(problem.labels):,}")
+    if needs_panels:
+        check_panels(problem)
 
 
 def _draw_panels(
@@ -58,10 +59,9 @@ def draw_curves(curves: "Curves", path: Path) -> None:
 def draw_centres(centres: "Centres", solve: Callable[..., Any], path: Path) -> None:
     """`solve(foci)` gives one instance's solution, with the history that its panel shows."""
     problem = centres.problem
-    if len(problem.labels) <= MAX_PANELS:
+    if fits_panels(problem):
         _draw_panels(problem, lambda _, foci: {"solution": solve(foci)}, path)
         return
-    note(f"There are more than {MAX_PANELS} groups, so the picture shows them all together.")
     (ax,) = plot.panels(1)
     x, y = map(printable, problem.axes)
     foci = problem.given

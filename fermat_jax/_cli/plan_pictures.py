@@ -6,31 +6,26 @@ from pathlib import Path
 import numpy as np
 
 from fermat_jax import plot
+from fermat_jax._cli.picture_limits import check_page, check_panels, save_page
 from fermat_jax._cli.plan_runs import Answer
 from fermat_jax._cli.plans import Plans
 from fermat_jax._cli.problem import FileProblem
 from fermat_jax._terminal import note, printable
-from fermat_jax.plot._canvas import MAX_PANELS, PLAIN
+from fermat_jax.plot._canvas import PLAIN
 from fermat_jax.plot._map_content import MapContent
 from fermat_jax.plot._plans import plan_content
-from fermat_jax.plot._web_map import MOST_PLACES, check_web_map, is_web_page, save_web_map
+from fermat_jax.plot._web_map import is_web_page
 
 
 def check_plan_picture(problem: FileProblem, path: Path, is_range: bool) -> None:
     """Refuse before the work a picture that could not be drawn after it."""
     if is_web_page(path):
-        if not problem.given.geographic:
-            raise ValueError(
-                "an interactive map needs longitudes and latitudes, and these coordinates are "
-                "planar. Pass --lonlat if they are on the Earth, or draw a .png, .svg or .pdf"
-            )
-        check_web_map(path)
+        check_page(problem, path)
         return
     plot.picture_format(path)
     if not is_range:
         problem.require_plane("--plot")
-    if len(problem.labels) > MAX_PANELS:
-        raise ValueError(f"--plot can show {MAX_PANELS} groups, not {len(problem.labels):,}")
+    check_panels(problem)
 
 
 def draw_plans(plans: Plans, path: Path) -> None:
@@ -38,7 +33,7 @@ def draw_plans(plans: Plans, path: Path) -> None:
     if is_web_page(path):
         if plans.is_range:
             note("The map shows the largest number of facilities. A .png would chart the costs.")
-        _save_page([answers[-1] for answers in groups], path)
+        _draw_page([answers[-1] for answers in groups], path)
         return
     panels = plot.panels(len(groups))
     for answers, ax in zip(groups, panels, strict=True):
@@ -62,7 +57,7 @@ def _names(answer: Answer) -> list[str] | None:
     return None if names is None else list(map(printable, names))
 
 
-def _save_page(answers: list[Answer], path: Path) -> None:
+def _draw_page(answers: list[Answer], path: Path) -> None:
     """All the groups on one map."""
     parts = [
         plan_content(plan, question.foci.points, question.siting.weights, None, question.label)
@@ -79,6 +74,4 @@ def _save_page(answers: list[Answer], path: Path) -> None:
         [mark for part in parts for mark in part.marks],
         title="Facilities and the places that they serve",
     )
-    if len(content.places) > MOST_PLACES:
-        note(f"The map shows the heaviest {MOST_PLACES:,} of the {len(content.places):,} places.")
-    save_web_map(content, path)
+    save_page(content, path)

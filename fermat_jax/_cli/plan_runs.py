@@ -1,6 +1,7 @@
 """The questions that `fermat locate` is asked, one for each group, and the work on them."""
 
 import math
+import re
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -18,6 +19,7 @@ from fermat_jax._files.reading import read_foci
 from fermat_jax._files.request import Request
 from fermat_jax._files.table import listing
 from fermat_jax._proof.facilities.demand import Demand, Siting
+from fermat_jax._proof.globe.surfaces import as_lists
 from fermat_jax._terminal import note, progress
 from fermat_jax.geo._locate import GeoSiting
 
@@ -75,7 +77,15 @@ def _read_fixed(file: str, foci: Foci, main: Request) -> Foci:
         keep_totals=True,
         if_present=True,
     )
-    fixed = read_foci(file, request)
+    try:
+        fixed = read_foci(file, request)
+    except ValueError as error:
+        if not re.search(r" --(?!lonlat|planar)[a-z]", str(error)):
+            raise
+        raise ValueError(
+            f"--fixed: {error}. But that option is for FILE alone, so save the fixed facilities "
+            "as plain CSV, with columns named like those of the points"
+        ) from None
     if fixed.points.ndim != 2:
         raise ValueError(f"--fixed: {file} holds a batch, and not one list of facilities")
     if fixed.points.shape[-1] != foci.points.shape[-1]:
@@ -86,8 +96,6 @@ def _read_fixed(file: str, foci: Foci, main: Request) -> Foci:
     source, target = ("EPSG:4326" if it.geographic else it.crs for it in (fixed, foci))
     if source and target and source != target:
         from pyproj import Transformer
-
-        from fermat_jax._files.crs import as_lists
 
         transformer = Transformer.from_crs(source, target, always_xy=True)
         points = np.array(fixed.points, float)

@@ -8,7 +8,7 @@ from fermat_jax._cli.plan_runs import Answer
 from fermat_jax._display.plans import gap_text
 from fermat_jax._proof import decimals
 from fermat_jax._proof.globe.surfaces import SPHERE, canonical
-from fermat_jax._terminal import aligned
+from fermat_jax._terminal import aligned_rows
 
 if TYPE_CHECKING:
     from fermat_jax._cli.plans import Plans
@@ -21,7 +21,7 @@ def plan_table(plans: "Plans") -> str:
     tables = [[_costs(plans, answer) for answer in plans.answers]]
     if not plans.is_range:
         tables.insert(0, [row for answer in plans.answers for row in _facilities(plans, answer)])
-    return "\n".join(map(_aligned, tables))
+    return "\n".join(aligned_rows(rows, left=("group", "status", "where")) for rows in tables)
 
 
 def distances_in(answer: Answer) -> np.ndarray:
@@ -32,11 +32,6 @@ def distances_in(answer: Answer) -> np.ndarray:
         return SPHERE.sight(siting.points, canonical(facilities)).distance
     with np.errstate(all="ignore"):
         return np.hypot.reduce(abs(siting.points - facilities), axis=1)
-
-
-def _aligned(rows: list[Row]) -> str:
-    columns = [(name, [row[name] for row in rows]) for name in rows[0]]
-    return aligned([each for each in columns if any(each[1])], left=("group", "status", "where"))
 
 
 def _costs(plans: "Plans", answer: Answer) -> Row:

@@ -8,6 +8,7 @@ import click
 
 from fermat_jax._cli import options
 from fermat_jax._cli.output import Output
+from fermat_jax._cli.sections import SectionedCommand, section
 from fermat_jax._terminal import in_flags, note, progress
 
 if TYPE_CHECKING:
@@ -25,40 +26,65 @@ def _box(text: str) -> list[list[float]]:
     return [lower, upper]
 
 
-@click.command()
-@options.table_options
+_method = section("Method")
+
+
+@click.command(cls=SectionedCommand, short_help="Find the geometric median of a file's points.")
 @click.option(
     "--distance",
     type=click.Choice(["projected", "geodesic", "great-circle"], case_sensitive=False),
     default="projected",
-    help="For degrees: the straight line on a map (default), or the shortest path on WGS 84 or "
-    "on a sphere.",
+    metavar="KIND",
+    help="For longitude and latitude: geodesic is the shortest path on the Earth (WGS 84), "
+    "great-circle that on a sphere, and projected (the default) the straight line on a map.",
 )
 @click.option(
     "--eps",
     type=options.positive,
     metavar="E",
-    help="The distance allowed from the true point; in metres for degrees. By default about 1e-9 "
-    "of the points' spread, or 0.001 on the globe.",
+    help="Certify an error of at most E; in metres for places. By default about 1e-9 of the "
+    "points' spread, or 0.001 on the globe.",
 )
-@options.result_options
-@click.option(
+@_method(
     "--method",
     type=click.Choice(["auto", "sub", "esub", "pseq"], case_sensitive=False),
     default="auto",
-    help="auto is the fastest; the others are the algorithms of Junginger et al.",
+    metavar="NAME",
+    help="auto (the default) is the fastest. sub, esub and pseq are the box methods, whose steps "
+    "--plot then draws.",
 )
-@click.option(
+@_method(
     "--backend",
     type=click.Choice(["auto", "jax", "native"], case_sensitive=False),
     default="auto",
-    help="What does the work: the compiled kernel for CPUs (native), or JAX.",
+    metavar="NAME",
+    help="What runs --method auto: native (the compiled kernel), jax, or auto (the default).",
 )
-@click.option("--box", type=_box, metavar="X0,Y0,X1,Y1", help="Their initial box.")
-@click.option("--pca/--no-pca", default=True, help="Subdivide along the principal axes (default).")
-@click.option("--max-rounds", type=click.IntRange(min=1), metavar="N", help="A limit on rounds.")
-@click.option("--max-boxes", type=click.IntRange(min=1), metavar="N", help="A limit on live boxes.")
-@options.reading_options
+@_method(
+    "--max-rounds",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Stop after N rounds, with the error proven by then.",
+)
+@_method(
+    "--max-boxes",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="For sub, esub and the globe: the most boxes that a group may hold at once.",
+)
+@_method(
+    "--box",
+    type=_box,
+    metavar="X0,Y0,X1,Y1",
+    help="For the box methods: the first box's lower corner, then its upper. For places, in "
+    "metres on --crs.",
+)
+@_method(
+    "--pca/--no-pca",
+    default=True,
+    help="For the box methods: work along the principal axes (the default), or the file's.",
+)
+@options.file_options
 @click.pass_context
 def solve(
     context: click.Context,
@@ -69,15 +95,17 @@ def solve(
     method: str,
     **settings: Any,
 ) -> None:
-    """Find the point with the least total distance to the points in FILE.
+    """Find the geometric median: the point with the least total distance to the points in FILE.
+
+    Each result has an error, which is a proven bound on its distance from the true median. It is
+    certified if that error is at most --eps.
 
     FILE is CSV, TSV, plain columns, xlsx, JSON, Parquet, .npy, TSPLIB, GeoJSON, GeoPackage,
-    Shapefile, FlatGeobuf, KML or GPX, perhaps zipped; - is standard input. Each result's error is
-    a proven bound on its distance from the true point.
+    Shapefile, FlatGeobuf, KML or GPX, perhaps zipped, or - for standard input.
 
     \b
       fermat solve stores.csv --weight sales --by region --distance geodesic
-      fermat solve cities.geojson --eps 0.01 --output centre.geojson --plot centre.png
+      fermat solve cities.geojson --output centre.geojson --plot centre.png
     """
     box, distance = settings["box"], settings["distance"]
     if distance != "projected":

@@ -17,6 +17,12 @@ def prepare_process() -> None:
     atexit.register(gc.freeze)
 
 
+def compile_afresh() -> None:
+    """Leave the cache unused, so that a first call takes as long in every run."""
+    if "jax" not in sys.modules:
+        os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+
+
 def keep_compiled_kernels() -> None:
     """Put JAX's compilation cache in the user's cache folder, unless the user has chosen one."""
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from fermat_jax._cli.options import PATH
 from fermat_jax._terminal import aligned, note
 
 if TYPE_CHECKING:
@@ -23,18 +24,19 @@ def _shard(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
-@click.command()
-@click.argument("config", type=click.Path(path_type=Path, readable=False))
+@click.command(short_help="Measure the methods over a grid of settings.")
+@click.argument("config", type=PATH)
 @click.option(
     "-o",
     "--output",
-    type=click.Path(path_type=Path, readable=False),
+    type=PATH,
     metavar="DIR",
     help="The sweep's folder. By default results/NAME, for NAME.toml.",
 )
 @click.option(
     "--plot",
-    type=click.Path(path_type=Path, readable=False),
+    type=PATH,
+    metavar="PATH",
     help="Chart the time and the error of the folder's results: .png, .svg or .pdf.",
 )
 @click.option("--dry-run", is_flag=True, help="Check the config and list its cells. Write nothing.")
@@ -58,11 +60,12 @@ def sweep(
     update: bool,
     retry: bool,
 ) -> None:
-    """Measure methods over the grid in CONFIG: a TOML file, or the name of an example.
+    """Measure the methods over a grid of settings, each combination of which is a cell.
 
-    The examples are smoke, fig4a, fig4b, pca, large_k and throughput. The results gather in
-    DIR/results.csv. The same command resumes a sweep that was stopped. The exit status is 1 if a
-    cell of this shard failed, went over budget, or was not certified by one of our own methods.
+    CONFIG is a TOML file, or the name of an example. The examples are smoke, fig4a, fig4b, pca,
+    large_k and throughput. The results gather in DIR/results.csv, and the same command resumes a
+    sweep that was stopped. The exit status is 1 if a cell of this shard failed, went over budget
+    or, unless it is a baseline, was not certified.
 
     \b
       fermat sweep smoke --plot smoke.png

@@ -9,7 +9,7 @@ from fermat_jax._files.locations import expanded, kind_of
 from fermat_jax._files.names import DEGREE_LIMITS, WEIGHTS, axes_of, plain
 from fermat_jax._files.request import Request
 from fermat_jax._files.spelling import axis_of_angle, is_angle, is_number
-from fermat_jax._files.table import Table, brief, listing
+from fermat_jax._files.table import Table, as_argument, brief, listing
 from fermat_jax._files.units import check_angle_unit, check_length_units
 
 _AS_DEGREES: dict[str | None, str] = {"x": "longitude", "y": "latitude"}
@@ -72,7 +72,8 @@ def choose_columns(table: Table, request: Request) -> tuple[Table, Columns]:
     if weight is None:
         for i in sorted({*free} - {*coordinates}):
             if plain(table.names[i]) in WEIGHTS:
-                request.note(f"All weights are 1. To use that column: --weight {table.names[i]}")
+                column = as_argument(table.names[i])
+                request.note(f"All weights are 1. To use that column: --weight {column}")
                 break
     return table, Columns(coordinates, geographic, weight, labels, name)
 
@@ -199,6 +200,6 @@ def _longitude_first(
     if not {*axes} & {*DEGREE_LIMITS} and not request.columns:
         request.note(
             f"Column {first} is taken as the longitude. If it is the latitude: "
-            f"--columns {second},{first}"
+            f"--columns {as_argument(second, first)}"
         )
     return coordinates

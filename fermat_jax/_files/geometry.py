@@ -8,7 +8,7 @@ import numpy as np
 from fermat_jax._api.shapes import centroids
 from fermat_jax._extras import require
 from fermat_jax._files.request import Request
-from fermat_jax._files.table import counted
+from fermat_jax._files.table import as_argument, counted
 
 
 def _shapely() -> ModuleType:
@@ -64,4 +64,4 @@ def note_shapes(outlines: int, multipoints: int, request: Request) -> None:
 
 def note_heights(axes: list[str], request: Request) -> None:
     if len(axes) == 3 and len(request.columns) < 2:
-        request.note(f"Heights are not used. To use them: --planar --columns {','.join(axes)}")
+        request.note(f"Heights are not used. To use them: --planar --columns {as_argument(*axes)}")

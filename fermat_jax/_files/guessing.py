@@ -6,7 +6,7 @@ from fermat_jax._files.angles import hemisphere_axis
 from fermat_jax._files.names import WEIGHTS, axis_of, families, plain, words_of
 from fermat_jax._files.request import Request
 from fermat_jax._files.spelling import axis_of_angle, is_angle, is_missing, is_number
-from fermat_jax._files.table import Table, brief, listing
+from fermat_jax._files.table import Table, as_argument, brief, listing
 
 _IDENTIFIERS = {"id", "index", "no", "nr", "number", "row", "fid", "objectid", "node", "group"}
 _PLAINEST = ("", "dd", "decimal", "deg", "degrees", "d")  # As the rest of a name, best first
@@ -36,7 +36,7 @@ def by_name(table: Table, free: list[int], request: Request) -> tuple[int, ...]:
     """Columns such as lon and lat, or store_x and store_y. Bare names beat longer ones."""
 
     def spelled(choice: list[list[int]]) -> str:
-        return brief(",".join(table.names[i] for axis in choice for i in axis), 100)
+        return brief(as_argument(*(table.names[i] for axis in choice for i in axis)), 100)
 
     for found in families((i, table.names[i]) for i in free):
         degrees = _complete(table, found, ("longitude", "latitude"))

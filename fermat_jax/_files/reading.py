@@ -23,7 +23,7 @@ from fermat_jax._files.formats.tsplib import is_tsplib, read_tsplib
 from fermat_jax._files.formats.workbook import read_workbook
 from fermat_jax._files.names import axes_of
 from fermat_jax._files.request import Request
-from fermat_jax._files.table import counted, listing, numbered
+from fermat_jax._files.table import as_argument, counted, listing, numbered
 
 _NPY, _PARQUET, _GZIP = b"\x93NUMPY", b"PAR1\x15", b"\x1f\x8b"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -143,6 +143,7 @@ def _degrees_hint(foci: Foci) -> str:
             f" If {'they' if count == 2 else f'{first} and {second}'} are degrees, pass --lonlat."
         )
     return (
-        f" If {first} and {second} are degrees, pass --lonlat --columns {first},{second} for "
-        f"longitude first, or --lonlat --columns {second},{first} for latitude first."
+        f" If {first} and {second} are degrees, pass --lonlat --columns "
+        f"{as_argument(first, second)} for longitude first, or --lonlat --columns "
+        f"{as_argument(second, first)} for latitude first."
     )

@@ -1,5 +1,7 @@
 """The form to which every format is brought before columns are chosen and numbers read."""
 
+import re
+import shlex
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -138,6 +140,14 @@ def listing(items: Iterable[object], most: int = 30) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(brief(word, 60) for word in words[:most]) + rest
+
+
+def as_argument(*names: str) -> str:
+    """Columns as the value of an option, ready to be pasted into a shell."""
+    text = ",".join(names)
+    if re.fullmatch(r"[\w.,-]+", text):
+        return text
+    return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
 
 
 def counted(count: int, noun: str) -> str:

@@ -124,5 +124,5 @@ def as_stated(options: Options) -> Options:
 
 def in_keys(message: str) -> str:
     """The readers' advice names the command line's flags, which a config spells as keys."""
-    message = re.sub(r"(?<= )--(weight|columns|missing) (\S+)$", r'\1 = "\2"', message)
+    message = re.sub(r'(?<= )--(weight|columns|missing) (?:"(.+)"|(\S+))$', r'\1 = "\2\3"', message)
     return re.sub(r"(?<= )--[a-z-]+", lambda flag: _KEY_OF_FLAG.get(flag[0], flag[0]), message)

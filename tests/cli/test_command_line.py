@@ -12,7 +12,6 @@ import time
 from fractions import Fraction
 from importlib.resources import files
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
@@ -385,20 +384,6 @@ def test_plots(command, text, drawn):
     assert [word for word in drawn if word.lower() not in words.lower()] == []
 
 
-def test_check_lists_each_assumption():
-    findings = records("check")
-    assert [finding["name"] for finding in findings] == [finding.name for finding in fj.check()]
-    assert {"host trigonometry", "GeographicLib's accuracy"} <= {it["name"] for it in findings}
-    assert all(finding["holds"] for finding in findings)
-
-
-def test_check_fails_when_an_assumption_does(monkeypatch):
-    broken = SimpleNamespace(name="division", holds=False, detail="off by 9 ulps")
-    monkeypatch.setattr(fj, "check", lambda device: [broken])
-    result = fermat("check", status=1)
-    assert re.search("division +FAILS +off by 9 ulps", result.stdout)
-
-
 def test_long_work_shows_progress_on_a_terminal(monkeypatch):
     screen = io.StringIO()
     screen.isatty = lambda: True
@@ -439,11 +424,17 @@ def test_help_and_usage_errors_import_nothing_heavy(folder, command, status):
     assert (code, heavy) == (status, set())
 
 
+def test_the_compiled_kernel_needs_no_jax(folder):
+    code, _, heavy = in_a_new_process(folder, "solve", "in.csv")
+    assert (code, heavy) == (0, {"numpy", "polars"})
+
+
 def test_a_second_run_compiles_nothing(folder):
-    assert in_a_new_process(folder, "solve", "in.csv")[0] == 0
+    command = ("solve", "in.csv", "--backend", "jax")
+    assert in_a_new_process(folder, *command)[0] == 0
     kernels = {path: path.stat().st_mtime_ns for path in folder.glob("cache/**/fermat_jax/*-cache")}
     assert kernels
-    code, notes, heavy = in_a_new_process(folder, "solve", "in.csv")
+    code, notes, heavy = in_a_new_process(folder, *command)
     assert (code, heavy) == (0, {"jax", "numpy", "polars"})
     assert [note.split()[0] for note in notes] == ["All", "Read"]
     assert kernels == {path: path.stat().st_mtime_ns for path in folder.glob("cache/**/*-cache")}

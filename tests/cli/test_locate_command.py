@@ -173,3 +173,9 @@ with _interrupt.first_interrupt_noted() as interrupted:
         [sys.executable, "-c", program], capture_output=True, text=True, cwd=root
     )
     assert (result.returncode, result.stdout) == (130, "True\n")
+
+
+def test_advice_that_cannot_reach_the_fixed_file_says_so():
+    Path("ours.csv").write_text("x,y\n1,2\n3,\n")
+    message = locate(*PLANAR, "--facilities", "1", "--fixed", "ours.csv", status=2).stderr
+    assert "--skip-missing. But that option is for FILE alone" in message

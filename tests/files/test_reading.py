@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import shlex
 import unicodedata
 from decimal import Decimal
 
@@ -414,3 +415,9 @@ def test_tsplib(read):
     places = read(text.format("GEO"))
     assert places.geographic
     np.testing.assert_allclose(places.points, [[-96.75, 16.5], [1, 0]], rtol=1e-14)
+
+
+@pytest.mark.parametrize("name", ["first one", "it's", "US$ paid"])
+def test_advice_can_be_pasted_into_a_shell(read, notes, name):
+    read(f"{name},b\n1.5,2.5\n3.5,4.5\n", geographic=True)
+    assert shlex.split(notes[0].partition(": ")[2]) == ["--columns", f"b,{name}"]
