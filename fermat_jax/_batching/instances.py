@@ -74,6 +74,9 @@ class OnHost(Instances):
     def places(self, ids: Rows, foci: Pairs) -> Segments:
         """The coordinates of two foci of each of these instances, in float64."""
 
+    def chunks(self) -> list[Chunk]:
+        return _buckets(self.sizes, self.dimension)
+
     def chunks_of(self, ids: Rows) -> list[Chunk]:
         """Chunks of these instances alone."""
         chunks = _buckets(self.sizes[ids], self.dimension)
@@ -86,7 +89,7 @@ def instances_per_tile(coordinates: int, k: int, dimension: int) -> int:
 
 
 def tile_for(count: int, k: int, dimension: int) -> int:
-    """Each size takes over where it is about as quick as the one before."""
+    """For so many instances. Each size takes over where it is about as quick as the one before."""
     work = count * max(k, _LEAST_FOCI) * dimension
     if count == 1 or work <= MEDIUM_TILE // 2:
         return SMALL_TILE
@@ -100,7 +103,7 @@ def padded_size(k: int, dimension: int, tile: int) -> int:
     return capacity(k, 4) if tile > SMALL_TILE or dimension > 64 else capacity(k, 32, 4)
 
 
-def cut(ids: Rows, k: int, dimension: int, tile: int) -> list[Chunk]:
+def _cut(ids: Rows, k: int, dimension: int, tile: int) -> list[Chunk]:
     """Chunks of whole tiles but for the last, and enough of them for every core."""
     step = 1
     if k * dimension <= HUGE:
@@ -122,7 +125,7 @@ def _buckets(sizes: Numbers, dimension: int) -> list[Chunk]:
     return [
         chunk
         for k in np.unique(chosen).tolist()
-        for chunk in cut(np.flatnonzero(chosen == k), k, dimension, tiles.get(k, SMALL_TILE))
+        for chunk in _cut(np.flatnonzero(chosen == k), k, dimension, tiles.get(k, SMALL_TILE))
     ]
 
 
@@ -147,7 +150,7 @@ class Dense(OnHost):
     def chunks(self) -> list[Chunk]:
         tile = tile_for(len(self.sizes), self.k, self.dimension)
         k = self.k if tile == LARGE_TILE else padded_size(self.k, self.dimension, tile)
-        return cut(np.arange(len(self.sizes)), k, self.dimension, tile)
+        return _cut(np.arange(len(self.sizes)), k, self.dimension, tile)
 
     def load(self, ids: Rows) -> tuple[GivenPoints, GivenWeights]:
         weights = None if self.weights is None else self._rows(self.weights, ids)
@@ -186,9 +189,6 @@ class Listed(OnHost):
         self.dimension = points[0].shape[1]
         self.sizes = np.array([len(each) for each in points])
 
-    def chunks(self) -> list[Chunk]:
-        return _buckets(self.sizes, self.dimension)
-
     def load(self, ids: Rows) -> tuple[np.ndarray, np.ndarray | None]:
         if len(ids) == 1:
             given = self.weights[ids[0]]
@@ -217,9 +217,6 @@ class Grouped(OnHost):
     def __post_init__(self) -> None:
         self.dimension = self.points.shape[1]
         self.sizes = np.diff(self.starts, append=len(self.order))
-
-    def chunks(self) -> list[Chunk]:
-        return _buckets(self.sizes, self.dimension)
 
     def load(self, ids: Rows) -> tuple[np.ndarray, np.ndarray]:
         place = np.arange(self.sizes[ids].max())

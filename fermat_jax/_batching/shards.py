@@ -46,12 +46,12 @@ class Sharded(Instances):
 
     def __init__(self, points: jax.Array, weights: np.ndarray | jax.Array | None) -> None:
         *shape, k, self.dimension = points.shape
-        *_, part_k, part_d = points.sharding.shard_shape(points.shape)
-        self.splits_foci = part_k < k
-        if part_d < self.dimension or (self.splits_foci and shape):
+        *_, part_k, part_d = shard_shape = points.sharding.shard_shape(points.shape)
+        self._splits_foci = part_k < k
+        if part_d < self.dimension or (self._splits_foci and shape):
             raise ValueError(
-                "points may be sharded along the batch axes, or a single instance along its foci, "
-                f"but shape {points.shape} has shards {points.sharding.shard_shape(points.shape)}"
+                "points may be sharded along the batch axes, or a single instance along its rows, "
+                f"but shape {points.shape} has shards {shard_shape}"
             )
         if points.dtype not in (np.float32, np.float64):
             raise ValueError(
@@ -74,7 +74,7 @@ class Sharded(Instances):
             self._owner[ids] = i
 
     def split_foci(self) -> list[Share] | None:
-        return self.shares if self.splits_foci else None
+        return self.shares if self._splits_foci else None
 
     def chunks(self) -> list[Chunk]:
         """This process's chunks, taking the devices in turn."""

@@ -10,7 +10,7 @@ import numpy as np
 from fermat_jax._arithmetic.axes import Places, Rows
 from fermat_jax._arithmetic.rounding import gamma
 from fermat_jax._ellipse.level import Level, Unresolved
-from fermat_jax._ellipse.measure import area, compass, diameter, length
+from fermat_jax._ellipse.measure import area, diameter, directions, length
 from fermat_jax._ellipse.shooting import CurveSearch, Rays
 from fermat_jax._proof.curves.enclosure import Enclosure, between_tangents
 from fermat_jax._proof.curves.polygons import convex_hull, following, gaps
@@ -18,7 +18,7 @@ from fermat_jax._proof.curves.sandwich import Probes, inscribed
 
 _SKETCH_GAP = 2.0**-8  # Of the diameter
 _SPARE = 1.06  # More pieces than a parabola would need, so that few need another round
-_PATIENCE = 5  # Rounds without progress, after which rounding is taken to be the obstacle
+_IDLE_ROUNDS = 5  # Rounds without progress, after which rounding is taken to be the obstacle
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Sandwich:
     reach: float  # No vertex is farther from the centre
     gap: np.ndarray  # From each vertex of the chain to the inner polygon,
     edge: np.ndarray  # the edge of which is nearest,
-    blur: np.ndarray  # and how much of that gap may be due to rounding alone
+    noise: np.ndarray  # and how much of that gap may be due to rounding alone
 
     def vertices_needed(self, eps: float) -> float:
         """About the most that `tighten` will use: halving an edge quarters its gap."""
@@ -55,7 +55,7 @@ def sketch(level: Level) -> CurveSearch[Sandwich]:
     frame, distance = level.frame, 64 * level.radius / level.frame.total
     if distance < 16 * max(frame.spacing(0).max(), frame.floor):
         raise Unresolved
-    far = frame.snap(frame.centre + distance * compass(16))
+    far = frame.snap(frame.centre + distance * directions(16))
     inside, cuts = yield Rays(level, np.broadcast_to(frame.centre, far.shape), far, 0)
     sandwich = _assemble(level, inside, cuts.join(level.probe(far)), 2 * distance)
     sandwich = yield from tighten(level, sandwich, None)
@@ -66,14 +66,14 @@ def sketch(level: Level) -> CurveSearch[Sandwich]:
 def tighten(level: Level, sandwich: Sandwich, eps: float | None) -> CurveSearch[Sandwich]:
     """Refine until no gap exceeds eps (without one, until sharp), or rounding forbids more."""
     best, idle = np.full(2, np.inf), 0
-    while idle < _PATIENCE:
+    while idle < _IDLE_ROUNDS:
         inner, widest = sandwich.inner.point, sandwich.gap.max()
         # Round a sliver the gap can stand still for many rounds, while the outer polygon narrows.
         now = np.array([widest, area(sandwich.chain)])
         best, idle = (np.minimum(best, now), 0) if (now < 0.75 * best).any() else (best, idle + 1)
         goal = _SKETCH_GAP * diameter(inner) if eps is None else eps
         # Gaps far below the widest wait, since rounding may never let that one close.
-        target = np.maximum(max(goal, widest / (16 if eps is None else 128)), 3 * sandwich.blur)
+        target = np.maximum(max(goal, widest / (16 if eps is None else 128)), 3 * sandwich.noise)
         if not len(wide := np.flatnonzero(sandwich.gap > target)):
             break
         # Cutting an edge into m pieces divides its gap by about m².
@@ -110,14 +110,14 @@ def _assemble(level: Level, inside: Probes, cuts: Probes, reach: float) -> Sandw
     if len(inner.point) < 3:
         raise Unresolved
     while True:
-        rows, arms, blur = _intersect(level, cuts, reach)
+        rows, corners, noise = _intersect(level, cuts, reach)
         # The margins grow with the reach, so a much smaller outcome is worth another pass.
-        if not (farthest := length(arms).max()) < reach / 2:
+        if not (farthest := length(corners).max()) < reach / 2:
             break
         reach = 1.25 * farthest
-    chain = level.frame.snap(level.frame.centre + arms)
-    blur = np.maximum(blur, np.roll(blur, 1))
-    return Sandwich(inner, cuts[rows], chain, reach, *gaps(chain, inner.point), blur)
+    chain = level.frame.snap(level.frame.centre + corners)
+    noise = np.maximum(noise, np.roll(noise, 1))
+    return Sandwich(inner, cuts[rows], chain, reach, *gaps(chain, inner.point), noise)
 
 
 def _intersect(level: Level, cuts: Probes, reach: float) -> tuple[np.ndarray, ...]:

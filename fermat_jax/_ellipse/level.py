@@ -17,6 +17,7 @@ from fermat_jax._proof.curves.frame import LevelFrame, snapped, spacing_at
 from fermat_jax._proof.curves.rise import LevelFoci, Rises, enclose, level_foci, rise
 from fermat_jax._proof.curves.sandwich import Probes
 from fermat_jax._subdivision import tiles
+from fermat_jax._subdivision.frontier import run_starts
 
 _GROUP = 4  # Points that share one reading of their foci.
 
@@ -34,7 +35,7 @@ class Level:
     at_centre: Annotated[np.ndarray, "2"]  # bounds of φ − r there
     table: FociTable[LevelFoci]
     row: int  # of its instance in the table
-    in_balls: bool = False
+    multiprecision: bool = False
 
     @classmethod
     def several(
@@ -53,17 +54,17 @@ class Level:
 
         return [levels(row, frame) for row, frame in enumerate(frames)]
 
-    def exactly(self) -> Self:
-        """The same level, probed in ball arithmetic on the host."""
-        return replace(self, in_balls=True)
+    def in_multiprecision(self) -> Self:
+        """The same level, probed on the host with far more digits."""
+        return replace(self, multiprecision=True)
 
     def probe(self, points: Places) -> Probes:
         """What can be proven from each of these points."""
-        return Bundle([self]).probe(np.zeros(len(points), int), points)
+        return Levels([self]).probe(np.zeros(len(points), int), points)
 
 
-class Bundle:
-    """Levels of one table, or a single one in balls. `which` gives the level of each point."""
+class Levels:
+    """Those of one table, or a single one in multiprecision. `which` gives each point's level."""
 
     def __init__(self, levels: Sequence[Level]) -> None:
         self._first = levels[0]
@@ -82,18 +83,18 @@ class Bundle:
         return spacing_at(abs(centre) + abs(points - centre), self._exponent[which, None])
 
     def probe(self, which: Rows, points: Places) -> Probes:
-        if self._first.in_balls:
+        if self._first.multiprecision:
             return probe_in_balls(self._first.frame, self._first.radius, points)
         return self.enclose(which, points, self.rises(which, points))
 
     def rises(self, which: Rows, points: Places) -> Rises:
         """These are the same for all the levels of an instance."""
-        starts = np.flatnonzero(np.diff(self._row[which], prepend=-1))
+        starts = run_starts(self._row[which])
         counts = np.diff(starts, append=len(which))
         groups = -(-counts // _GROUP)
-        slots = np.arange(len(which)) + ((groups.cumsum() - groups) * _GROUP - starts).repeat(
-            counts
-        )
+        # The points of each instance fill whole groups.
+        first_slots = (groups.cumsum() - groups) * _GROUP
+        slots = np.arange(len(which)) + (first_slots - starts).repeat(counts)
         grouped = np.zeros((groups.sum() * _GROUP, 2))
         grouped[slots] = points
         level = which[starts].repeat(groups)

@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def compass(count: int) -> np.ndarray:
+def directions(count: int) -> np.ndarray:
     """`count` unit vectors at equal angles."""
     angles = np.arange(count) * (2 * np.pi / count)
     return np.stack([np.cos(angles), np.sin(angles)], axis=1)
@@ -11,7 +11,7 @@ def compass(count: int) -> np.ndarray:
 
 def diameter(polygon: np.ndarray) -> float:
     """An estimate of the diameter, at most 0.2% short."""
-    return float(np.ptp((polygon - polygon[0]) @ compass(64).T, axis=0).max())
+    return float(np.ptp((polygon - polygon[0]) @ directions(64).T, axis=0).max())
 
 
 def length(vectors: np.ndarray) -> np.ndarray:

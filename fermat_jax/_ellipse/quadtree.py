@@ -2,6 +2,9 @@
 
 A box is excluded once r ∉ □φ(B). The others are split until they lie within eps of the inner
 polygon, which the box middles proven inside span. The outer polygon is the hull of those leaves.
+
+The guarantee trusts this file to pass every box that a curve may meet either on to be split, or
+into that curve's outer polygon.
 """
 
 from itertools import count
@@ -11,7 +14,7 @@ import numpy as np
 from fermat_jax._arithmetic.axes import Flags, Numbers, Places
 from fermat_jax._arithmetic.interval import Interval
 from fermat_jax._ellipse.convexity import Sandwich, tighten
-from fermat_jax._ellipse.level import Bundle, stacked
+from fermat_jax._ellipse.level import Levels, stacked
 from fermat_jax._ellipse.measure import diameter, length
 from fermat_jax._ellipse.shooting import CurveSearch, together
 from fermat_jax._ellipse.trace import CurvePlan
@@ -44,15 +47,15 @@ def by_subdivision(
     An instance has one tree for all its curves, and the trees form one frontier.
     """
     n, first_levels = len(plans), [own[0].level for own in plans]
-    frames, instances = [level.frame for level in first_levels], Bundle(first_levels)
+    frames, instances = [level.frame for level in first_levels], Levels(first_levels)
     table = tabulate(stacked(list(map(box_foci, frames))), devices_of(first_levels[0].table))
     inner = iter(together([_first_chords(plan) for own in plans for plan in own]))
     curves = [[_Curve(plan, next(inner)) for plan in own] for own in plans]
     squares = [square_around([plan.sketch.enclosure() for plan in own]) for own in plans]
     roots = Interval(*np.stack(squares, 1))
-    frontier = Frontier.planted(table, np.arange(n), roots, history)
+    frontier = Frontier.of_roots(table, np.arange(n), roots, history)
     live = np.ones((len(plans[0]), n), bool)  # Whether each curve may meet each box of its instance
-    recorder, resting = Recorder(2, history), np.empty(0, int)
+    recorder, covering = Recorder(2), np.empty(0, int)
 
     for step in count():
         owner, boxes = frontier.owner, frontier.boxes()
@@ -73,11 +76,11 @@ def by_subdivision(
         if not wide.any():
             break
         if frontier.leaves is not None:
-            resting = np.r_[resting, frontier.leaves.nodes[kept & ~wide]]
+            covering = np.r_[covering, frontier.leaves.nodes[kept & ~wide]]
         frontier = frontier[wide].split()
         live = np.repeat(live[:, wide], 4, axis=1)
         if frontier.pieces is not None:
-            resting = _record_pieces(recorder, step, frontier.pieces, resting)
+            covering = _record_pieces(recorder, step, frontier.pieces, covering)
 
     exponents = np.array([frame.length_exponent for frame in frames])
     records = recorder.histories(np.zeros((n, 2)), np.tile(np.eye(2), (n, 1, 1)), exponents)
@@ -108,7 +111,7 @@ class _Curve:
     ) -> tuple[Flags, Flags]:
         """Which boxes the curve may meet, and which of those must be split for its sake."""
         frame = self.level.frame
-        middles = Bundle([self.level]).enclose(np.zeros(len(points), int), points, rises)
+        middles = Levels([self.level]).enclose(np.zeros(len(points), int), points, rises)
         meets = may_meet(frame, boxes, middles, slopes)
         writable = (frame.snap(middles.point) == middles.point).all(axis=1)
         self.inner = inscribed(self.inner.join(middles[writable]))
@@ -138,11 +141,14 @@ class _Curve:
 
 
 def _record_pieces(
-    recorder: Recorder, step: int, pieces: Leaves, resting: np.ndarray
+    recorder: Recorder, step: int, pieces: Leaves, covering: np.ndarray
 ) -> np.ndarray:
-    """Record the boxes cut for smoothness, and return the leaves that a curve may now rest in."""
-    whole = np.isin(resting, pieces.forest.leaves())
-    halved = pieces.forest.children(resting[~whole])
+    """Record the boxes cut for smoothness, and return the leaves that replace `covering`.
+
+    Those are the kept leaves that no curve needs split. A piece of one is kept too.
+    """
+    whole = np.isin(covering, pieces.forest.leaves())
+    halved = pieces.forest.children(covering[~whole])
     fates = np.where(np.isin(pieces.nodes, halved), Fate.KEPT, Fate.SMOOTHED)
     recorder.leaves(step, pieces, fates)
-    return np.r_[resting[whole], halved]
+    return np.r_[covering[whole], halved]

@@ -2,6 +2,8 @@
 
 The search for one curve is a generator, which yields `Rays` and is sent what they hit. So it reads
 as if it ran alone, while `together` sends the rays of many curves to the device in one launch.
+
+The guarantee trusts this file for one thing: each search is sent whole probes of its own level.
 """
 
 from collections.abc import Generator, Sequence
@@ -10,7 +12,8 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from fermat_jax._arithmetic.axes import Numbers, Places, Rows
-from fermat_jax._ellipse.level import Bundle, Level
+from fermat_jax._ellipse.level import Level, Levels
+from fermat_jax._ellipse.measure import length
 from fermat_jax._proof.curves.sandwich import Probes
 
 _MAX_STEPS = 100
@@ -51,23 +54,24 @@ def together(searches: Sequence[CurveSearch[Found]]) -> list[Found]:
                 rays[i] = next(searches[i]) if hit is None else searches[i].send(hit)
             except StopIteration as end:
                 results[i] = end.value
-        hits = {i: shoot([each])[0] for i, each in rays.items() if each.level.in_balls}
+        hits = {i: shoot([each])[0] for i, each in rays.items() if each.level.multiprecision}
         if shared := [i for i in rays if i not in hits]:
             hits.update(zip(shared, shoot([rays[i] for i in shared]), strict=True))
     return [results[i] for i in range(len(searches))]
 
 
 def shoot(rays: Sequence[Rays]) -> list[Hits]:
-    """φ is convex along a segment, so every tangent meets the level beyond the crossing.
+    """Where these rays cross their curves.
 
-    Each step aims a little short of the nearest such place.
+    φ is convex along a segment, so every tangent meets the level beyond the crossing. Each step
+    aims a little short of the nearest such place.
     """
-    levels, counts = Bundle([each.level for each in rays]), [len(each.starts) for each in rays]
+    levels, counts = Levels([each.level for each in rays]), [len(each.starts) for each in rays]
     which = np.repeat(np.arange(len(rays)), counts)
     starts = np.concatenate([each.starts for each in rays])
     spans = np.concatenate([each.ends for each in rays]) - starts
     tolerance = np.repeat([each.tolerance for each in rays], counts)
-    allowed = np.minimum(tolerance / np.hypot(*spans.T), 2.0**-5)
+    allowed = np.minimum(tolerance / length(spans), 2.0**-5)
     low, high, crossing = np.array([[0], [1], [np.inf]]).repeat(len(spans), axis=1)
     # Segments are laid so that a parabola would cross them halfway.
     rows: Rows = np.arange(len(spans))
@@ -91,8 +95,8 @@ def shoot(rays: Sequence[Rays]) -> list[Hits]:
 
         limit = np.minimum(crossing, high)
         slack = np.minimum(allowed, limit / 16) / 2 + np.fmax(noise, 0)
-        blurred = abs(spans) * (limit - low)[:, None] <= grid / 2
-        done = (within & (limit - t <= 2 * slack)) | (blurred[:, 0] & blurred[:, 1])
+        on_grid = abs(spans) * (limit - low)[:, None] <= grid / 2
+        done = (within & (limit - t <= 2 * slack)) | (on_grid[:, 0] & on_grid[:, 1])
         t = np.where(limit - slack > low, limit - slack, (low + limit) / 2)
         t = np.where(t < high, t, (low + limit) / 2)
         if not len(left := np.flatnonzero(~done)):

@@ -12,7 +12,7 @@ from fermat_jax._ellipse.shooting import CurveSearch
 from fermat_jax._proof.curves.enclosure import Enclosure
 
 MAX_VERTICES = 500_000
-_BALL_BUDGET = 500_000  # Foci times probes: a few seconds of ball arithmetic
+_MULTIPRECISION_WORK = 500_000  # Foci times probes: a few seconds
 _SKETCH_PROBES = 500
 
 
@@ -51,24 +51,26 @@ def by_convexity(level: Level, sandwich: Sandwich, eps: float) -> CurveSearch[En
     coarse = eps < 4 * _grid(level, sandwich)
     if best.error > eps and not coarse and _affordable(level, sandwich.vertices_needed(eps)):
         with suppress(Unresolved):
-            rough = yield from sketch(level.exactly())
-            again = (yield from tighten(level.exactly(), rough, eps)).enclosure()
+            rough = yield from sketch(level.in_multiprecision())
+            again = (yield from tighten(level.in_multiprecision(), rough, eps)).enclosure()
             best = again if again.error < best.error else best
     return best
 
 
 def _sketched(level: Level) -> CurveSearch[Sandwich]:
+    """In float64, and again in multiprecision if that is too rough and the foci are few."""
     if not _affordable(level, _SKETCH_PROBES):
         return (yield from sketch(level))
     with suppress(Unresolved):
         if (sandwich := (yield from sketch(level))).is_sharp():
             return sandwich
-    return (yield from sketch(level.exactly()))
+    return (yield from sketch(level.in_multiprecision()))
 
 
 def _affordable(level: Level, probes: float) -> bool:
-    return len(level.frame.points) * probes <= _BALL_BUDGET
+    return len(level.frame.points) * probes <= _MULTIPRECISION_WORK
 
 
 def _grid(level: Level, sandwich: Sandwich) -> float:
+    """The widest step between the coordinates that a vertex can have."""
     return float(np.max(level.frame.spacing(sandwich.reach)))

@@ -155,4 +155,4 @@ def plant(payers: "Payers[np.ndarray]", roots: "Interval") -> "Frontier[Payers[A
     from fermat_jax._subdivision.frontier import Frontier
 
     table = tiles.tabulate(cast("Payers[Array]", payers))
-    return Frontier.planted(table, np.arange(roots.shape[0]), roots)
+    return Frontier.of_roots(table, np.arange(roots.shape[0]), roots)

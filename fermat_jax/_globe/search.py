@@ -53,7 +53,7 @@ class _GlobalSearch:
         out.stop[:] = Status.ACCURACY_LIMIT
         corners = np.ones((FACES * n, 2))
         table = tabulate(UnitFoci.of(self.sites))
-        frontier = Frontier.planted(table, np.arange(FACES * n), ends(-corners, corners))
+        frontier = Frontier.of_roots(table, np.arange(FACES * n), ends(-corners, corners))
         while True:
             angles, at_centres = map(np.asarray, frontier.bound(bound_cell))
             boxes = frontier.boxes()

@@ -1,4 +1,4 @@
-"""The paper's algorithms, and the box frontier and smooth tree that they run on."""
+"""The box methods, and the frontier and the smooth tree that they run on."""
 
 from fermat_jax._subdivision.driver import MAX_DIMENSION, solve
 

@@ -1,4 +1,4 @@
-"""What the three methods share: instances on a device, their tolerances, and who is still open."""
+"""What the three methods share: instances on a device, their tolerances, and which are open."""
 
 import jax
 import numpy as np
@@ -37,7 +37,7 @@ class Batch:
         n, _, d = foci.points.shape
         self.location, self.frame, self.outcome = Location(foci, frame), frame, outcome
         self.table = tiles.tabulate(self.location.foci, devices)
-        self.recorder = Recorder(d, history)
+        self.keeps_history, self.recorder = history, Recorder(d)
         self.open = np.ones(n, bool)
         self.by_default = np.isnan(outcome.eps)
         """Whether eps is the default, which is known only as well as the answer is."""
@@ -59,24 +59,23 @@ class Batch:
         """The rows of these instances, in the order in which NumPy reduces a short axis quickly."""
         return jax.tree.map(lambda a: np.asfortranarray(a[: len(self)]), tiles.download(arrays))
 
-    def end(self, rows: Rows | Flags, status: Status) -> None:
-        """End those of `rows` that are still open. The status counts only if they miss eps."""
+    def end(self, rows: Rows | Flags, status: Status = Status.PRECISION_LIMIT) -> None:
+        """End those of `rows` that are still open.
+
+        The status counts only if they miss eps. The default then leaves them to multiprecision.
+        """
         self.outcome.stop[rows] = np.where(self.open[rows], status, self.outcome.stop[rows])
         self.open[rows] = False
 
-    def give_up(self, rows: Rows | Flags) -> None:
-        """Leave those of `rows` that are still open to higher precision, unless they meet eps."""
-        self.end(rows, Status.PRECISION_LIMIT)
-
     def learn(self, findings: Findings) -> tuple[Flags, Rows]:
-        """Returns who passed a Newton test, and whose focus is too near optimal for float64."""
+        """Returns which passed a Newton test, and the rows whose focus test float64 cannot tell."""
         passed, focus = self.location.learn(findings), np.asarray(findings.focus)
         doubts = [(row, focus[row]) for row in np.flatnonzero(findings.in_doubt).tolist()]
         rows = np.array([row for row, index in doubts if (row, index) not in self._tested], int)
         self._tested.update(doubts)
         if len(rows):
             rows = rows[self.location.test_foci(rows, focus[rows])]
-        self.give_up(self.location.focus >= 0)
+        self.end(self.location.focus >= 0)
         return passed, rows
 
     def take_default(self, rows: Rows, places: Places) -> None:
@@ -106,12 +105,12 @@ class Batch:
                 self._take_default_at(doubt[default], verdict.point[default])
             met = within(verdict.error, self.outcome.eps[doubt])
             close[np.isin(rows, doubt)], self._measured[doubt] = met, met
-        self.give_up(rows[close])
+        self.end(rows[close])
 
     def close_round(self, searched: Flags, boxes: Indices | Flags) -> None:
         self.outcome.rounds += searched
         self.outcome.boxes += boxes
-        if self.recorder.enabled:
+        if self.keeps_history:
             rows = np.flatnonzero(searched)
             self.recorder.errors(rows, self.location.verdict(rows).error)
 

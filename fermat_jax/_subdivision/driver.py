@@ -27,11 +27,11 @@ MAX_DIMENSION = 4
 MAX_BOXES = 2**18
 """The default limit on the boxes of one instance in one round."""
 
-_CHUNK = 4096  # Instances at a time on a CPU,
-_CHUNK_FOCI = 2**20  # or fewer, to hold about this many foci.
-_ACCELERATOR_CHUNKS = 4  # An accelerator takes so many times more.
+_PART = 4096  # Instances at a time on a CPU,
+_PART_FOCI = 2**20  # or fewer, to hold about this many foci.
+_ACCELERATOR_PARTS = 4  # An accelerator takes so many times more.
 _THREAD_FOCI = 2**16  # Fewer are not worth a thread.
-_TURNS = 2  # How often an instance may start again along better axes.
+_ROTATIONS = 2  # How often an instance may start again along better axes.
 
 
 def solve(
@@ -48,7 +48,7 @@ def solve(
     progress: Callable[[int], None] | None = None,
     devices: "Devices | None" = None,
 ) -> tuple[Outcome, list[History] | None]:
-    """Run one of the paper's methods on n valid instances.
+    """Run one of the box methods on n valid instances.
 
     A weight of zero marks an absent focus, and an eps of NaN the default. `box` has the lower and
     the upper corner. `progress(m)` hears of m more being done.
@@ -61,12 +61,12 @@ def solve(
         )
     devices = proving_device() if devices is None else devices
     limit = MAX_BOXES if max_boxes is None else max_boxes
-    search = _Settings(method, pca, max_rounds, limit, history, devices)
+    settings = _Settings(method, pca, max_rounds, limit, history, devices)
     foci, parts = ValidFoci.of(points, weights), _parts(n, k, platform_of(devices))
     histories: list[History] = []
 
     def solved(part: slice) -> tuple[Outcome, list[History]]:
-        return search.solve(foci.select(part), eps[part], None if box is None else box[part])
+        return settings.solve(foci.select(part), eps[part], None if box is None else box[part])
 
     def outcomes() -> Iterator[tuple[Rows, Outcome]]:
         for part, (outcome, records) in zip(parts, in_threads(solved, parts), strict=True):
@@ -80,7 +80,7 @@ def solve(
 
 def _parts(n: int, k: int, platform: str) -> list[slice]:
     """Of about equal size, so that they share their kernels, and enough to occupy the cores."""
-    most = min(_CHUNK, max(1, _CHUNK_FOCI // k)) * (1 if platform == "cpu" else _ACCELERATOR_CHUNKS)
+    most = min(_PART, max(1, _PART_FOCI // k)) * (1 if platform == "cpu" else _ACCELERATOR_PARTS)
     count = -(-n // most)
     if platform == "cpu" and (threads := min(cores(), n, n * k // _THREAD_FOCI)) > 1:
         count = -(-count // threads) * threads
@@ -104,13 +104,13 @@ class _Settings:
         n, _, d = foci.points.shape
         outcome, present = Outcome.unknown(eps, d), _without_absent(foci)
         # An instance that never reaches a method keeps this empty history.
-        blank = Recorder(d, False).histories(np.zeros((1, d)), np.eye(d)[None], np.zeros(1, int))
+        blank = Recorder(d).histories(np.zeros((1, d)), np.eye(d)[None], np.zeros(1, int))
         histories = blank * (n * self.history)
         searched = settle_exactly(foci, outcome)
         outcome.stop[searched] = Status.PRECISION_LIMIT
-        framed = np.isfinite(present.points.max(1) - present.points.min(1)).all(1)
-        rows, axes = searched[framed[searched]], None
-        for turn in range(_TURNS + 1):
+        in_range = np.isfinite(present.points.max(1) - present.points.min(1)).all(1)
+        rows, axes = searched[in_range[searched]], None
+        for attempt in range(_ROTATIONS + 1):
             if not len(rows):
                 break
             some, part = present if len(rows) == n else present.select(rows), outcome[rows]
@@ -118,28 +118,29 @@ class _Settings:
             frame = choose_frame(some.points, some.weights, self.pca, axes)
             batch = Batch(some, frame, part, self.history, self.devices)
             first = None if box is None else _enclosed(box[rows], some.points, frame)
-            turned, axes = self._run(batch, first, may_turn=self.pca and turn < _TURNS)
+            rotated, axes = self._run(batch, first, may_rotate=self.pca and attempt < _ROTATIONS)
             outcome[rows] = part
-            for row, record in zip(rows, batch.histories() if self.history else (), strict=False):
-                histories[row] = record
-            rows = rows[turned]
+            if self.history:
+                for row, record in zip(rows, batch.histories(), strict=True):
+                    histories[row] = record
+            rows = rows[rotated]
         hard = searched[(outcome.status == Status.PRECISION_LIMIT)[searched]]
         outcome.eps[hard] = eps[hard]
         settle_in_multiprecision(foci, outcome, hard)
         return outcome, histories
 
-    def _run(self, batch: Batch, box: Interval | None, may_turn: bool) -> tuple[Rows, Axes]:
+    def _run(self, batch: Batch, box: Interval | None, may_rotate: bool) -> tuple[Rows, Axes]:
         """Returns the instances that are to start again, and their new axes."""
-        turned, axes = np.empty(0, int), batch.frame.axes
+        rotated, axes = np.empty(0, int), batch.frame.axes
         if self.method == "pseq":
             point_sequence(batch, self.max_rounds, box)
         else:
             newton = self.method == "esub"
-            search = Subdivision(batch, newton, self.max_rounds, self.max_boxes, may_turn)
+            search = Subdivision(batch, newton, self.max_rounds, self.max_boxes, may_rotate)
             search.run(box)
-            turned, axes = np.flatnonzero(search.turned), search.axes
+            rotated, axes = np.flatnonzero(search.rotated), search.axes
         batch.finish()
-        return turned, axes[turned]
+        return rotated, axes[rotated]
 
 
 def _without_absent(foci: ValidFoci) -> ValidFoci:

@@ -1,6 +1,6 @@
 """Branch and bound on boxes, for many searches at once. Knows no predicate.
 
-    frontier = Frontier.planted(table, owner, roots)
+    frontier = Frontier.of_roots(table, owner, roots)
     while len(frontier):
         bounds = frontier.bound(function)
         frontier = frontier[worth_splitting(bounds, frontier.owner)].split()
@@ -51,7 +51,7 @@ class Frontier(Generic[Columns]):
     """The new leaves that the last split cut from other boxes, to keep that tree smooth."""
 
     @classmethod
-    def planted(
+    def of_roots(
         cls, table: FociTable[Columns], owner: Rows, roots: Interval, smooth: bool = False
     ) -> Self:
         """One box for each entry of `owner`. Only a `smooth` frontier keeps its tree."""
@@ -59,7 +59,7 @@ class Frontier(Generic[Columns]):
         cuts = pad(np.stack([roots.lo, roots.hi, roots.hi], 1), (size,))
         owners = pad(owner.astype(np.int32), (size,), -1)
         families = tiles.place(Families(cuts, owners, np.ones(size, bool)), tiles.devices_of(table))
-        leaves = Leaves.planted(owner, roots) if smooth else None
+        leaves = Leaves.of_roots(owner, roots) if smooth else None
         return cls(table, families, np.arange(len(owner)) << d, owner, leaves)
 
     def __len__(self) -> int:
@@ -95,7 +95,7 @@ class Frontier(Generic[Columns]):
 
     def first_families(self, owners: int) -> Indices:
         """For each owner, the family of its first box, or −1."""
-        starts = np.flatnonzero(np.diff(self.owner, prepend=-1))
+        starts = run_starts(self.owner)
         first = np.full(owners, -1, np.int32)
         first[self.owner[starts]] = self.numbers[starts] // self.families.fan
         return first
@@ -120,8 +120,13 @@ class Frontier(Generic[Columns]):
         )
         if self.leaves is None:
             return children
-        leaves, pieces = (self.leaves.pruned() if len(owner) else self.leaves).split()
-        return replace(children, leaves=leaves.grafted(owner, roots), pieces=pieces)
+        leaves, pieces = (self.leaves.compacted() if len(owner) else self.leaves).split()
+        return replace(children, leaves=leaves.with_roots(owner, roots), pieces=pieces)
+
+
+def run_starts(numbers: Indices) -> Rows:
+    """Where each run of equal numbers begins. None may be negative."""
+    return np.flatnonzero(np.diff(numbers, prepend=-1))
 
 
 def _capacity(table: FociTable[Columns], families: int) -> int:

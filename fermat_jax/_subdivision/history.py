@@ -64,7 +64,7 @@ class History(Displayed):
     exponent: int
 
     def corners(self) -> np.ndarray:
-        """`(m, 2^d, d)`: each box's corners in the caller's coordinates, rounded to nearest.
+        """`(m, 2^d, d)`: each box's corners in the caller's coordinates, but for rounding.
 
         Successive corners share an edge, so in the plane they are the box as a polygon.
         """
@@ -82,16 +82,16 @@ class History(Displayed):
 
 
 class Recorder:
-    """Collects the rounds of a batch. One that is switched off keeps nothing."""
+    """Collects the rounds of a batch."""
 
-    def __init__(self, dimension: int, enabled: bool) -> None:
-        self.enabled = enabled
+    def __init__(self, dimension: int) -> None:
         none, nowhere = np.empty(0, int), np.empty((0, dimension))
         self._boxes = [(none, none, none, none, nowhere, nowhere)]
         self._iterates = [(none, nowhere)]
         self._errors = [(none, np.empty(0))]
 
     def leaves(self, round: int, leaves: Leaves | None, fate: np.ndarray | Fate) -> None:
+        """A frontier that keeps no tree has no leaves to record."""
         if leaves is not None:
             self.boxes(round, leaves.owner, leaves.boxes, fate, leaves.level)
 
@@ -103,18 +103,15 @@ class Recorder:
         fate: np.ndarray | Fate,
         level: np.ndarray | int = 0,
     ) -> None:
-        if self.enabled:
-            owner, rounds, fates, levels = np.broadcast_arrays(owner, round, fate, level)
-            self._boxes.append((owner, rounds, fates, levels, boxes.lo, boxes.hi))
+        owner, rounds, fates, levels = np.broadcast_arrays(owner, round, fate, level)
+        self._boxes.append((owner, rounds, fates, levels, boxes.lo, boxes.hi))
 
     def iterates(self, owner: np.ndarray, points: np.ndarray) -> None:
         """Points in the frame."""
-        if self.enabled:
-            self._iterates.append((owner, points))
+        self._iterates.append((owner, points))
 
     def errors(self, owner: np.ndarray, errors: np.ndarray) -> None:
-        if self.enabled:
-            self._errors.append((owner, errors))
+        self._errors.append((owner, errors))
 
     def histories(
         self, origin: np.ndarray, axes: np.ndarray, exponent: np.ndarray

@@ -17,10 +17,10 @@ class Leaves:
     nodes: np.ndarray
 
     @classmethod
-    def planted(cls, owner: np.ndarray, roots: Interval) -> "Leaves":
+    def of_roots(cls, owner: np.ndarray, roots: Interval) -> "Leaves":
         """One box for each instance in `owner`."""
         forest = Forest(roots.shape[-1])
-        return cls(forest, forest.plant(owner, roots))
+        return cls(forest, forest.add_roots(owner, roots))
 
     def __len__(self) -> int:
         return len(self.nodes)
@@ -41,20 +41,6 @@ class Leaves:
     def boxes(self) -> Interval:
         return self.forest.boxes(self.nodes)
 
-    @cached_property
-    def starts(self) -> np.ndarray:
-        """Where the boxes of each instance begin."""
-        return np.flatnonzero(np.diff(self.owner, prepend=-1))
-
-    @property
-    def instances(self) -> np.ndarray:
-        """The instances that have a box, in the order of `counts`."""
-        return self.owner[self.starts]
-
-    @property
-    def counts(self) -> np.ndarray:
-        return np.diff(self.starts, append=len(self))
-
     def split(self) -> tuple["Leaves", "Leaves"]:
         """SPLIT: the children, and the new leaves cut from other boxes to keep the tree smooth.
 
@@ -65,12 +51,12 @@ class Leaves:
         pieces = pieces[np.argsort(forest.owner(pieces), kind="stable")]
         return Leaves(forest, forest.children(self.nodes)), Leaves(forest, pieces)
 
-    def pruned(self) -> "Leaves":
+    def compacted(self) -> "Leaves":
         """The same boxes in a forest of their own, without the trees of other instances."""
-        return Leaves(*self.forest.only(self.instances, self.nodes))
+        return Leaves(*self.forest.only(np.unique(self.owner), self.nodes))
 
-    def grafted(self, owner: np.ndarray, roots: Interval) -> "Leaves":
+    def with_roots(self, owner: np.ndarray, roots: Interval) -> "Leaves":
         """These boxes, and SPLIT₂ of a new root for each of some instances that have no tree."""
-        seedlings = Leaves(self.forest, self.forest.plant(owner, roots))
-        grandchildren = seedlings.split()[0].split()[0]
+        new = Leaves(self.forest, self.forest.add_roots(owner, roots))
+        grandchildren = new.split()[0].split()[0]
         return Leaves(self.forest, np.concatenate([self.nodes, grandchildren.nodes]))

@@ -9,7 +9,7 @@ from fermat_jax._proof.boxes.frame import Axes, Frame
 
 _FLAT = 2.0**-40  # A side this much shorter than the longest is little more than rounding.
 _SAMPLE = 1023  # Foci that stand for more in choosing an origin.
-_ASKEW = 0.7  # A correlation of two axes in the curvature, beyond which other axes are better.
+_CORRELATION = 0.7  # Of two axes in the Hessian, beyond which other axes are better.
 
 
 def choose_frame(points: Points, weights: Weights, pca: bool, axes: Axes | None = None) -> Frame:
@@ -61,12 +61,12 @@ def valley_axes(points: Points, weights: Weights, hulls: Interval) -> tuple[Flag
     d = points.shape[-1]
     offsets = (points - hulls.mid[:, None]) / (hulls.hi - hulls.lo).max(1)[:, None, None]
     offsets = np.nan_to_num(offsets).clip(-1e100, 1e100)
-    reach = np.maximum(np.linalg.norm(offsets, axis=2), 1)
-    scatter = _scatter(offsets / reach[..., None], weights / reach)
+    distances = np.maximum(np.linalg.norm(offsets, axis=2), 1)
+    scatter = _scatter(offsets / distances[..., None], weights / distances)
     # On the diagonal, the sum of the other squares does not cancel.
     diagonal = np.sqrt(np.diagonal(scatter, axis1=1, axis2=2) @ (1 - np.eye(d)))
-    askew = abs(scatter) * (1 - np.eye(d)) > _ASKEW * diagonal[:, None] * diagonal[..., None]
-    return askew.any((1, 2)), _principal(scatter)
+    across = abs(scatter) * (1 - np.eye(d)) > _CORRELATION * diagonal[:, None] * diagonal[..., None]
+    return across.any((1, 2)), _principal(scatter)
 
 
 def unflattened(boxes: Interval) -> Interval:

@@ -19,7 +19,7 @@ from fermat_jax._subdivision.history import Fate
 # Weiszfeld's rate is about 1 − 1/condition, so the most steps serve a condition number of 2·10⁴.
 _STEPS = (2**12, 2**19)
 _WORK = 2**30  # Between those limits, this many steps times foci.
-_PATIENCE = 16  # A round takes 1/_PATIENCE of the steps so far, so that tests stay few.
+_STRIDE = 16  # A round takes 1/_STRIDE of the steps so far, so that tests stay few.
 _DEFAULT_ROUNDS = (0, 8, *range(32, 512, 32))  # in which the default eps is taken at the iterate
 
 
@@ -44,18 +44,18 @@ def point_sequence(batch: Batch, max_rounds: int | None, box: Interval | None) -
     batch.end_within_eps()
     round = steps = 0
     while batch.open.any() and round != max_rounds and steps < budget:
-        searched, stride = batch.open.copy(), max(1, steps // _PATIENCE)
+        searched, stride = batch.open.copy(), max(1, steps // _STRIDE)
         if round in _DEFAULT_ROUNDS and len(rows := np.flatnonzero(searched & batch.by_default)):
             batch.take_default(rows, np.asarray(batch.download(state.point))[rows])
         # No focus is farther than √d from the frame's origin, so a wider box would always hold one.
         widest = np.minimum(batch.eps, 1)
-        orders = tiles.upload(batch.padded(np.stack([stride * searched, widest], 1)), batch.table)
-        before, (state, findings) = state, tiles.launch(advance, batch.table, state, orders)
+        limits = tiles.upload(batch.padded(np.stack([stride * searched, widest], 1)), batch.table)
+        before, (state, findings) = state, tiles.launch(advance, batch.table, state, limits)
         passed, in_doubt = batch.learn(batch.download(findings))
         batch.end_within_eps()
         # The iterates approach a focus that is all but optimal, and no Newton test can pass.
-        batch.give_up(in_doubt)
-        if batch.recorder.enabled:
+        batch.end(in_doubt)
+        if batch.keeps_history:
             rows, (point, width, _) = np.flatnonzero(searched), batch.download(before)
             boxes = around(point[rows], np.minimum(width, widest)[rows])
             batch.recorder.iterates(rows, np.asarray(point)[rows])
@@ -67,10 +67,10 @@ def point_sequence(batch: Batch, max_rounds: int | None, box: Interval | None) -
 
 
 def advance(
-    table: FociTable[BlurredFoci], state: Iterates, orders: Annotated[Array, "n 2"]
+    table: FociTable[BlurredFoci], state: Iterates, limits: Annotated[Array, "n 2"]
 ) -> tuple[Iterates, Findings]:
-    """One round. `orders` has each instance's steps, zero if it has ended, and its widest box."""
-    steps, widest = orders[:, 0].astype(jnp.int32), orders[:, 1]
+    """One round. `limits` has each instance's steps, zero if it has ended, and its widest box."""
+    steps, widest = limits[:, 0].astype(jnp.int32), limits[:, 1]
     chosen, width = steps > 0, jnp.minimum(state.width, widest)
     findings, missed, distance = examine(table, chosen, state.point, width, state.tested)
     # Lines 5 and 6: grow if B/10 is proven to miss the answer, and otherwise shrink.
@@ -78,20 +78,20 @@ def advance(
     # At the level of rounding nothing is ever proven to miss, and the paper's width would stay.
     width = jnp.where(width < 2.0**-50 * (abs(state.point).max(1) + distance), widest, width)
 
-    def walk(row: Array) -> Array:
+    def iterate(row: Array) -> Array:
         foci = table.row(row)
         return lax.fori_loop(0, steps.max(), lambda _, x: _weiszfeld(foci, x), state.point[row])
 
-    # Stragglers take thousands of steps a round, and so would the padding of their tile.
+    # Slow instances take thousands of steps a round, and so would the padding of their tile.
     tile = max(1, min(table.layout.boxes_per_tile(), len(chosen)) // 32)
-    return Iterates(chosen_rows(walk, chosen, tile), width, findings.focus), findings
+    return Iterates(chosen_rows(iterate, chosen, tile), width, findings.focus), findings
 
 
 def _weiszfeld(foci: Foci, point: Annotated[Array, "d"]) -> Annotated[Array, "d"]:
     """An estimate: the next iterate.
 
     At a focus the paper's Eq. (1) can go uphill. Vardi and Zhang's step, taken here, shortens it
-    by the ratio of that focus's weight to the others' pull.
+    by the ratio of that focus's weight to the length of the others' gradient.
     """
 
     def terms(piece: BlurredFoci) -> list[Array]:
@@ -100,6 +100,6 @@ def _weiszfeld(foci: Foci, point: Annotated[Array, "d"]) -> Annotated[Array, "d"
         shares = jnp.where(square > 0, piece.weights / root(square), 0)
         return [jnp.where(square > 0, 0, piece.weights), shares, *(shares * o for o in offsets)]
 
-    held, total, *pulls = foci.sums(terms)
-    length = jnp.sqrt(sum(pull * pull for pull in pulls))
-    return point + jnp.where(length > held, (1 - held / length) / total, 0) * jnp.stack(pulls)
+    here, total, *descent = foci.sums(terms)
+    length = jnp.sqrt(sum(part * part for part in descent))
+    return point + jnp.where(length > here, (1 - here / length) / total, 0) * jnp.stack(descent)

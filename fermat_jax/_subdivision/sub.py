@@ -3,8 +3,8 @@
 A box leaves the frontier only when □C∇ excludes it, or when the whole frontier gives way to a new
 root, of which `Location.begin` is told. The guarantee trusts this file for that much.
 
-A box given by the user proves nothing, so a search inside one is *on trial*: it reports nothing
-until a Newton or focus test succeeds.
+A box given by the user need not hold the minimiser, so a search inside one reports nothing until a
+Newton or focus test succeeds.
 """
 
 from typing import NamedTuple
@@ -21,14 +21,15 @@ from fermat_jax._proof.boxes.rounds import share_of_exclusions, sift
 from fermat_jax._proof.boxes.soft_functions import BlurredFoci, pull
 from fermat_jax._subdivision import tiles
 from fermat_jax._subdivision.batch import Batch, radii
-from fermat_jax._subdivision.frontier import Frontier
+from fermat_jax._subdivision.frontier import Frontier, run_starts
 from fermat_jax._subdivision.history import Fate
 from fermat_jax._subdivision.orientation import unflattened, valley_axes, widened
 
-_CROWD = 2**19  # The most boxes that a round of several instances together may have.
-_LONG_ROW = 2**17  # Foci of one instance, from which a round is worth several threads.
-_DEEPEST = 1000  # Rounds; float64 has nothing left to offer by then.
-_VALLEY = 2**7  # Times 4^d: with more boxes in a round, the frame is called into question.
+_ROUND_BOXES = 2**19  # The most that a round of several instances together may have.
+_THREAD_FOCI = 2**17  # Of one instance, from which a round is worth several threads.
+_MOST_ROUNDS = 1000  # Float64 has nothing left to offer by then.
+_VALLEY_BOXES = 2**7  # Times 4^d: with more in a round, better axes are looked for.
+_STALL_SAMPLES = 5  # Boxes of an instance that are tested for a stall.
 _DEFAULT_STEP = 2.0**-16  # The default eps is taken anew whenever the hull has shrunk so much.
 
 
@@ -40,9 +41,9 @@ class _Refinement(NamedTuple):
     roots: Interval
 
     def halves(self) -> list["_Refinement"]:
-        """Itself, or two with about half of its instances each if it would be too crowded."""
+        """Itself, or two with about half of its instances each if it has too many boxes."""
         fan = self.kept.families.fan
-        if (len(self.kept) + len(self.rows) * fan) * fan <= _CROWD:
+        if (len(self.kept) + len(self.rows) * fan) * fan <= _ROUND_BOXES:
             return [self]
         instances = np.union1d(self.kept.owner, self.rows)
         if len(instances) == 1:
@@ -57,11 +58,11 @@ class Subdivision:
     """SUB on a batch, or with `newton` E-SUB."""
 
     def __init__(
-        self, batch: Batch, newton: bool, max_rounds: int | None, max_boxes: int, may_turn: bool
+        self, batch: Batch, newton: bool, max_rounds: int | None, max_boxes: int, may_rotate: bool
     ) -> None:
         self.batch, self.max_rounds, self.max_boxes = batch, max_rounds, max_boxes
-        self.may_turn = may_turn
-        self.turned, self.axes = np.zeros(len(batch), bool), batch.frame.axes.copy()
+        self.may_rotate = may_rotate
+        self.rotated, self.axes = np.zeros(len(batch), bool), batch.frame.axes.copy()
         """The instances that were ended to start again along better axes, and those axes."""
         self._newton = tiles.place(np.bool_(newton), tiles.devices_of(batch.table))
         # For each instance: the middle of its frontier, and the sides of its boxes.
@@ -79,12 +80,12 @@ class Subdivision:
         if box is not None:
             roots = ends(np.maximum(roots.lo, box.lo), np.minimum(roots.hi, box.hi))
             batch.end((roots.lo > roots.hi).any(1), Status.OUTSIDE_BOX)
-        self._end_spent()
+        self._end_at_round_limit()
         if not len(rows := np.flatnonzero(batch.open)):
             return
         roots = unflattened(roots[rows])
         self._begin(rows, roots, 1)
-        first = Frontier.planted(batch.table, rows, roots, batch.recorder.enabled)
+        first = Frontier.of_roots(batch.table, rows, roots, batch.keeps_history)
         waiting = [(0, plan) for plan in self._round(0, first).halves()]
         while waiting:
             round, (kept, rows, roots) = waiting.pop()
@@ -97,11 +98,11 @@ class Subdivision:
         self.batch.location.begin(rows, roots)
         self._middle[rows], self._cell[rows] = roots.mid, (roots.hi - roots.lo) / cuts
 
-    def _end_spent(self) -> None:
+    def _end_at_round_limit(self) -> None:
         batch = self.batch
         if self.max_rounds is not None:
             batch.end(batch.outcome.rounds >= self.max_rounds, Status.ROUND_LIMIT)
-        batch.give_up(batch.outcome.rounds >= _DEEPEST)
+        batch.end(batch.outcome.rounds >= _MOST_ROUNDS)
 
     def _round(self, round: int, frontier: Frontier[BlurredFoci]) -> _Refinement:
         batch, n = self.batch, len(self.batch)
@@ -118,9 +119,9 @@ class Subdivision:
         restart = batch.learn(findings)[0]
         batch.end(searched & (counts == 0), Status.OUTSIDE_BOX)
         self._renew_defaults(searched, hulls)
-        restart[self._end_trials(searched & ~restart, hulls)] = True
+        restart[self._verify(searched & ~restart, hulls)] = True
         batch.end_within_eps()
-        if batch.recorder.enabled:
+        if batch.keeps_history:
             fate = np.where(survives, Fate.KEPT, Fate.EXCLUDED)
             fate[frontier.select(sifted.passed)] = Fate.NEWTON
             batch.recorder.leaves(round, frontier.leaves, fate)
@@ -130,11 +131,10 @@ class Subdivision:
     def _shares(
         self, frontier: Frontier[BlurredFoci], first: Indices, near: Places
     ) -> tuple[BoxFlags, ...]:
-        """A CPU runs a launch on one core. So a large instance has its boxes tested in threads."""
+        """For a lone large instance, the exclusions that each of several threads finds."""
         table = self.batch.table
-        alone = len(self.batch) == 1 and table.layout.mesh is None
-        on_cpu = tiles.platform_of(tiles.devices_of(table)) == "cpu"
-        if not (alone and on_cpu and table.shape[1] >= _LONG_ROW and cores() > 1):
+        large = len(self.batch) == 1 and table.shape[1] >= _THREAD_FOCI
+        if not (large and tiles.takes_threads(table) and cores() > 1):
             return ()
         count = frontier.numbers[-1] // frontier.families.fan + 1
         cuts = np.arange(cores() + 1, dtype=np.int32) * np.int32(count) // cores()
@@ -157,8 +157,11 @@ class Subdivision:
         batch.take_default(rows, boxes[rows].mid)
         self._default_radius[rows] = radii(boxes[rows])
 
-    def _end_trials(self, searched: Flags, hulls: Interval) -> Rows:
-        """Prove what a search on trial has found. Return those that are to start from a proof."""
+    def _verify(self, searched: Flags, hulls: Interval) -> Rows:
+        """Try the Newton test on the searches in a user's box that have reached eps.
+
+        Returns those instances. Pass or fail, they start again from their proven enclosure.
+        """
         batch = self.batch
         if not len(rows := np.flatnonzero(searched & batch.open & ~batch.location.covered)):
             return rows
@@ -175,16 +178,17 @@ class Subdivision:
         """`restart` marks the instances whose frontier gives way to their proven enclosure."""
         batch, fan = self.batch, kept.families.fan
         present, sides = counts > 0, hulls.hi - hulls.lo
-        batch.give_up(self._stalled(kept, counts, sides, present & ~restart))
+        batch.end(self._stalled(kept, counts, sides, present & ~restart))
         # Kept boxes that fill a block many times longer one way than another have the wrong
         # shape, as happens along a far outlier. That block, as a root, gives them a better one.
         spans = np.rint(sides / self._cell)
         new = restart | ((spans.max(1) > 7.5 * spans.min(1)) & (2 * counts > spans.prod(1)))
         upcoming = np.where(new, fan, counts) * fan * present
-        if self.may_turn:
-            self._turn(np.flatnonzero(batch.open & (upcoming > self._crowded(fan))), hulls)
+        if self.may_rotate:
+            many = upcoming > min(self.max_boxes, _VALLEY_BOXES * fan**2)
+            self._rotate(np.flatnonzero(batch.open & many), hulls)
         batch.end(upcoming > self.max_boxes, Status.FRONTIER_FULL)
-        self._end_spent()
+        self._end_at_round_limit()
 
         going = present & batch.open
         rows = np.flatnonzero(going & new)
@@ -198,22 +202,22 @@ class Subdivision:
         return _Refinement(kept[(going & ~new)[kept.owner]], rows, roots)
 
     def _proven_roots(self, rows: Rows) -> Interval:
-        """A Newton box can be far flatter than the boxes before it, and would reach the level of
-        rounding on one axis long before the others. So it is widened."""
+        """The proven enclosures, widened.
+
+        A Newton box can be far flatter than the boxes before it, and would reach the level of
+        rounding on one axis long before the others.
+        """
         proven, cells = self.batch.location.enclosure[rows], self._cell[rows]
         shrink = ((proven.hi - proven.lo) / cells).max(1, keepdims=True)
         return unflattened(widened(proven, np.where(shrink <= 2, cells * shrink / 4, 0)))
 
-    def _crowded(self, fan: int) -> int:
-        return min(self.max_boxes, _VALLEY * fan**2)
-
-    def _turn(self, rows: Rows, hulls: Interval) -> None:
+    def _rotate(self, rows: Rows, hulls: Interval) -> None:
         """End those of these instances that are in a valley which runs across the axes."""
         if len(rows):
             location = self.batch.location
             across, axes = valley_axes(location.centres[rows], location.weights[rows], hulls[rows])
             rows = rows[across]
-            self.turned[rows], self.axes[rows] = True, self.axes[rows] @ axes[across]
+            self.rotated[rows], self.axes[rows] = True, self.axes[rows] @ axes[across]
             self.batch.end(rows, Status.FRONTIER_FULL)
 
     def _stalled(
@@ -230,18 +234,17 @@ class Subdivision:
         np.copyto(self._longest, longest, where=present)
         if not len(rows := np.flatnonzero(slow & batch.open & (self._slow > 1))):
             return rows
-        samples = 5
-        starts = np.flatnonzero(np.diff(kept.owner, prepend=-1))
+        starts = run_starts(kept.owner)
         starts = starts[np.isin(kept.owner[starts], rows)]
-        rows, spread = kept.owner[starts], (np.arange(samples) + 0.5) / samples
+        rows, spread = kept.owner[starts], (np.arange(_STALL_SAMPLES) + 0.5) / _STALL_SAMPLES
         picks = kept[(starts[:, None] + counts[rows, None] * spread).astype(int).ravel()]
-        boxes, axis = picks.boxes(), np.repeat(sides[rows].argmax(1), samples)
+        boxes, axis = picks.boxes(), np.repeat(sides[rows].argmax(1), _STALL_SAMPLES)
         wide, tight = (
             tiles.evaluate(pull, batch.table, picks.owner, box).gradient.width
             for box in (boxes, Interval(boxes.mid))
         )
         blurred = (wide <= 3 * tight)[np.arange(len(axis)), axis]
-        return rows[blurred.reshape(-1, samples).mean(1) > 0.5]
+        return rows[blurred.reshape(-1, _STALL_SAMPLES).mean(1) > 0.5]
 
 
 def _either(first: Flags, a: Interval, b: Interval) -> Interval:

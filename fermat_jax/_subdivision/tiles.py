@@ -28,8 +28,8 @@ Devices: TypeAlias = "jax.Device | Mesh"
 
 _BUFFER = 2048  # Rows that `evaluate` sends at a time.
 _THREAD_PAIRS = 2**20  # Less work is not worth a thread.
-_SMALLEST_TABLE = 2**13  # Foci
-_BULK = 2**16  # From this many foci on, a table is worth kernels compiled for its own width.
+_SMALLEST_TABLE = 2**13  # Foci that any table has room for.
+_LARGE_TABLE = 2**16  # Foci from which a table is worth kernels compiled for its own width.
 
 
 class _Tiles(NamedTuple):
@@ -48,7 +48,7 @@ def layout_for(
     tiles, devices = _CPU if platform == "cpu" else _ACCELERATOR, 1 if mesh is None else mesh.size
     share = -(-k // devices)
     width = capacity(share, 32, 4 if share <= 2 * BLOCK else 2)
-    if n * k >= _BULK:
+    if n * k >= _LARGE_TABLE:
         step = 4 if share <= BLOCK else max(BLOCK, min(width // 16, tiles.piece))
         width = -(-share // step) * step
     piece = width if width <= tiles.piece else min(tiles.piece, width & -width)
@@ -72,6 +72,18 @@ def tabulate(columns: Columns, devices: "Devices | None" = None) -> FociTable[Co
 
 def devices_of(table: FociTable[Columns]) -> Devices:
     return table.layout.mesh or jax.tree.leaves(table)[0].device
+
+
+def platform_of(devices: Devices) -> str:
+    return (devices.devices.flat[0] if isinstance(devices, Mesh) else devices).platform
+
+
+def takes_threads(table: FociTable[Columns]) -> bool:
+    """Whether to launch on a table from several threads.
+
+    A CPU runs each launch on one core. But the processes of a mesh must launch in the same order.
+    """
+    return table.layout.mesh is None and platform_of(devices_of(table)) == "cpu"
 
 
 @in_float64
@@ -135,10 +147,8 @@ def evaluate(
     Arguments and results are on the host, and may be pytrees, such as intervals. A call does the
     work of `group` boxes.
     """
-
-    # The processes of a mesh must launch in the same order, so only a single device gets threads.
-    pairs = len(owner) * group * table.shape[1] if table.layout.mesh is None else 0
-    threads = min(cores(), pairs // _THREAD_PAIRS) if platform_of(devices_of(table)) == "cpu" else 1
+    pairs = len(owner) * group * table.shape[1]
+    threads = min(cores(), pairs // _THREAD_PAIRS) if takes_threads(table) else 1
     step = min(_BUFFER, -(-max(len(owner), 1) // max(threads, 1)))
 
     @in_float64
@@ -169,7 +179,3 @@ def on_rows(function: Callable[..., Result], group: int = 1) -> Callable[..., Re
         return first_rows(one, count, len(owner), max(1, table.layout.boxes_per_tile() // group))
 
     return rows
-
-
-def platform_of(devices: Devices) -> str:
-    return (devices.devices.flat[0] if isinstance(devices, Mesh) else devices).platform

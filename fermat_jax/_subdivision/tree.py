@@ -1,8 +1,7 @@
 """Smooth hyper-octrees for many instances, held in a few arrays.
 
-The unit of storage is a family: the 2^d children of one split box. Node `2^d·f + s` is child s of
-family f, and lies in the upper half of axis j if bit j of s is set. A root is the only child of a
-family of its own.
+Nodes are stored and numbered as the boxes of `Families` are: the 2^d children of a split box
+together. A root is the only child of a family of its own.
 
 A tree is smooth when leaves that share a face differ by at most one level. That holds exactly when
 every split box has, across each face, a neighbour of its own level or the root's boundary. Each
@@ -13,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fermat_jax._arithmetic.interval import Interval, ends
+from fermat_jax._arithmetic.interval import Interval
+from fermat_jax._proof.boxes.families import Families
 
 _NONE = -1
 
@@ -34,10 +34,6 @@ class Forest:
         self.fan = 2**dimension
         self._families = self._roots(np.empty(0, int), Interval(np.empty((0, dimension))))
 
-    def __len__(self) -> int:
-        """How many nodes there is storage for."""
-        return self._families.below.size
-
     def owner(self, nodes: np.ndarray) -> np.ndarray:
         return self._families.owner[nodes >> self.dimension]
 
@@ -45,11 +41,8 @@ class Forest:
         return self._families.level[nodes >> self.dimension]
 
     def boxes(self, nodes: np.ndarray) -> Interval:
-        """Children share their parent's ends and one middle, so they cover it exactly."""
-        cuts, upper = self._families.cuts[nodes >> self.dimension], self._halves(nodes) == 1
-        return ends(
-            np.where(upper, cuts[:, 1], cuts[:, 0]), np.where(upper, cuts[:, 2], cuts[:, 1])
-        )
+        stored = self._families
+        return Families(stored.cuts, stored.owner, stored.level == 0).boxes(nodes)
 
     def leaves(self) -> np.ndarray:
         """Every node that is not split."""
@@ -61,7 +54,7 @@ class Forest:
         first = self._families.below.ravel()[nodes].astype(np.int64) << self.dimension
         return (first[:, None] + np.arange(self.fan)).ravel()
 
-    def plant(self, owner: np.ndarray, boxes: Interval) -> np.ndarray:
+    def add_roots(self, owner: np.ndarray, boxes: Interval) -> np.ndarray:
         """Start a tree for each of these instances, and return the roots."""
         first = len(self._families.owner)
         self._append(self._roots(owner, boxes))
@@ -108,14 +101,14 @@ class Forest:
         )
         return forest, renumbered(nodes)
 
-    def _halves(self, nodes: np.ndarray) -> np.ndarray:
-        """(m, d): 1 where a node lies in its parent's upper half, else 0."""
-        return (nodes[:, None] >> np.arange(self.dimension)) & 1
+    def _is_upper(self, nodes: np.ndarray) -> np.ndarray:
+        """(m, d): whether a node lies in its parent's upper half."""
+        return (nodes[:, None] >> np.arange(self.dimension)) & 1 == 1
 
     def _parents_neighbours(self, nodes: np.ndarray) -> np.ndarray:
         """(m, d): on each axis, the parent's neighbour on the side that the node touches."""
         across = self._families.across[nodes >> self.dimension]
-        return np.where(self._halves(nodes) == 1, across[..., 1], across[..., 0])
+        return np.where(self._is_upper(nodes), across[..., 1], across[..., 0])
 
     def _neighbours(self, nodes: np.ndarray) -> np.ndarray:
         """(m, d, 2): the neighbours at the nodes' own level, all of which must exist."""
@@ -124,7 +117,7 @@ class Forest:
         first = self._families.below.ravel()[beyond] << self.dimension
         cousin = np.where(beyond == _NONE, _NONE, first | (sibling & (self.fan - 1)))
         sibling[self.level(nodes) == 0] = _NONE
-        upper = self._halves(nodes) == 1
+        upper = self._is_upper(nodes)
         sides = np.where(upper, sibling, cousin), np.where(upper, cousin, sibling)
         return np.stack(sides, axis=-1).astype(np.int32)
 

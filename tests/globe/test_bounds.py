@@ -171,7 +171,7 @@ def test_the_device_bounds_a_cell_from_below_and_its_cap_holds_it(distance):
         corner = corner_places(surface, 0, lo[6 * i], hi[6 * i])[:1]
         places[i][0] = (corner if i % 2 else instances.antipodes(corner))[0]
     sites = sites_of(distance, places, weights)
-    frontier = Frontier.planted(tabulate(cells.UnitFoci.of(sites)), owner, ends(lo, hi))
+    frontier = Frontier.of_roots(tabulate(cells.UnitFoci.of(sites)), owner, ends(lo, hi))
     caps = Caps.of_cells(surface, owner, lo, hi, frontier.bound(cells.bound_cell)[0])
     for j in owner:
         truth, corners = (

@@ -80,7 +80,7 @@ def test_probes_enclose_value_and_gradient_tightly_at_every_distance(k, in_balls
     places = np.r_[frame.centre + steps, frame.points[:1]]
     with jax.enable_x64(True):
         [[level]] = Level.several([frame], [[radius]])
-        probes = (level.exactly() if in_balls else level).probe(places)
+        probes = (level.in_multiprecision() if in_balls else level).probe(places)
 
     phi = oracle.Phi(frame.points, frame.weights)
     for row, (x, y) in enumerate(places.tolist()):

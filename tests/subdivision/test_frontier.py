@@ -39,7 +39,7 @@ def test_a_maximisation_is_a_short_client():
     table = tiles.tabulate((*np.moveaxis(peaks, 2, 0), heights))
     # The second search starts from two boxes.
     roots = Interval([[0, 0, 0], [0, 0, 0], [0.5, 0, 0]], [[1, 1, 1], [0.5, 1, 1], [1, 1, 1]])
-    search, best = Frontier.planted(table, np.array([0, 1, 1]), roots), np.zeros(2)
+    search, best = Frontier.of_roots(table, np.array([0, 1, 1]), roots), np.zeros(2)
     while len(search):
         upper, value = search.bound(highest_on)
         np.maximum.at(best, search.owner, value)
@@ -53,7 +53,7 @@ def test_the_boxes_on_the_device_are_the_leaves_of_the_tree(monkeypatch):
     monkeypatch.setattr(frontier, "_FAMILIES_PER_ROW", 0)
     rng = np.random.default_rng(0)
     roots = Interval(-rng.random((3, 2)), rng.random((3, 2)))
-    search = Frontier.planted(tiles.tabulate(np.ones((3, 1))), np.arange(3), roots, smooth=True)
+    search = Frontier.of_roots(tiles.tabulate(np.ones((3, 1))), np.arange(3), roots, smooth=True)
     capacities = set()
     for round in range(4):
         kept = search[(rng.random(len(search)) < 0.7) & ((search.owner != 1) | (round != 2))]
@@ -155,7 +155,7 @@ def test_axes_that_an_outlier_chose_give_way_to_those_of_the_valley(method, monk
     assert (solution.certified, solution.route) == (True, fj.Route.METHOD)
     np.testing.assert_allclose(abs(solution.history.axes), 0.5**0.5, atol=0.01)
     assert not false_claims(points, weights, solution)
-    monkeypatch.setattr(driver, "_TURNS", 0)
+    monkeypatch.setattr(driver, "_ROTATIONS", 0)
     stuck = fj.solve(points, weights, eps=1e-4, method=method, max_boxes=1000)
     assert stuck.status == fj.Status.FRONTIER_FULL
 
@@ -163,7 +163,7 @@ def test_axes_that_an_outlier_chose_give_way_to_those_of_the_valley(method, monk
 def test_boxes_tested_in_threads_meet_the_same_fates(monkeypatch):
     points = disks(1, 30)[0]
     alone = fj.solve(points, method="sub", history=True)
-    monkeypatch.setattr(sub, "_LONG_ROW", 1)
+    monkeypatch.setattr(sub, "_THREAD_FOCI", 1)
     monkeypatch.setattr(sub, "cores", lambda: 3)
     shared = fj.solve(points, method="sub", history=True)
     assert np.array_equal(shared.history.fate, alone.history.fate)

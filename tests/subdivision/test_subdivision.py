@@ -195,7 +195,7 @@ def test_an_eps_finer_than_float64_ends_with_a_true_bound(method):
 def test_a_crowded_batch_is_taken_in_parts_with_the_same_results(monkeypatch):
     points, weights, _ = balanced(6, 2, seed=0)
     together, _ = solve(points, weights, eps=1e-9, method="esub")
-    monkeypatch.setattr(sub, "_CROWD", 300)
+    monkeypatch.setattr(sub, "_ROUND_BOXES", 300)
     apart, _ = solve(points, weights, eps=1e-9, method="esub")
     for field in ("point", "error", "rounds", "boxes"):
         np.testing.assert_array_equal(getattr(apart, field), getattr(together, field))
@@ -205,7 +205,7 @@ def test_a_mixed_batch_keeps_its_order_across_chunks(monkeypatch):
     points, weights, answers = balanced(5, 2, seed=1)
     points[1] = np.arange(12)[:, None]
     weights[3, [0, 6]], points[3, 0] = 0, 1e300
-    monkeypatch.setattr(subdivision.driver, "_CHUNK", 2)
+    monkeypatch.setattr(subdivision.driver, "_PART", 2)
     done = []
     outcome, histories = solve(
         points, weights, eps=1e-9, method="esub", history=True, progress=done.append
@@ -248,18 +248,19 @@ def test_the_tree_is_smooth_after_every_round(method, monkeypatch):
 @pytest.mark.parametrize(("d", "rounds"), [(1, 40), (2, 12), (3, 6), (4, 4)])
 def test_the_tree_stays_smooth_whichever_leaves_are_split(d, rounds):
     rng = np.random.default_rng(d)
-    frontier = Leaves.planted(np.arange(3), Interval(np.zeros((3, d)), np.arange(1.0, d + 1)))
+    frontier = Leaves.of_roots(np.arange(3), Interval(np.zeros((3, d)), np.arange(1.0, d + 1)))
     for round in range(rounds):
         # One box of each instance, so that the trees grow deep and lopsided.
-        chosen = frontier[frontier.starts + rng.integers(frontier.counts)]
-        frontier, _ = (chosen[1:].pruned() if round == 2 else chosen).split()
+        _, starts, counts = np.unique(frontier.owner, return_index=True, return_counts=True)
+        chosen = frontier[starts + rng.integers(counts)]
+        frontier, _ = (chosen[1:].compacted() if round == 2 else chosen).split()
         assert_smooth(frontier.forest)
-    assert frontier.instances.tolist() == [1, 2]
+    assert np.unique(frontier.owner).tolist() == [1, 2]
     assert (frontier.level == rounds).all()
 
 
 def test_smoothing_splits_no_more_than_it_must():
-    frontier = Leaves.planted(np.arange(1), Interval([[0, 0]], [[1, 1]]))
+    frontier = Leaves.of_roots(np.arange(1), Interval([[0, 0]], [[1, 1]]))
     for _ in range(10):
         frontier, pieces = frontier[:1].split()  # Always into the root's corner.
         assert not len(pieces)
@@ -373,7 +374,7 @@ def test_a_wrong_initial_box_never_gives_a_false_certificate(name, method):
             assert outcome.status[0] == fj.Status.OUTSIDE_BOX
 
 
-def test_a_box_that_survives_its_trial_unproven_is_abandoned():
+def test_an_initial_box_in_which_nothing_can_be_proven_is_abandoned():
     """It satisfies Cε at once, but holds a focus that is not the answer, so no test can pass."""
     focus = np.array(NAMED["beside-focus-1e-06"]["points"][0])
     box = [focus - 1e-4, focus + 1e-4]
