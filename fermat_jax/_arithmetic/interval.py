@@ -11,6 +11,7 @@ import numpy as np
 from fermat_jax._arithmetic.conversion.tracers import exact_float64
 from fermat_jax._arithmetic.rounding import SLOW, TINY, above, below, gamma
 from fermat_jax._arithmetic.settings import kernel_settings
+from fermat_jax._arithmetic.subnormals import host_subnormals
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -20,11 +21,14 @@ _NORMAL = 2.0**-1021
 
 
 def in_float64(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Run under `kernel_settings`, with NumPy silent about the infinities that bounds may hold."""
+    """Run under `kernel_settings`, with NumPy silent about the infinities that bounds may hold.
+
+    The host must round to nearest, since in one direction each addition can err by two units.
+    """
 
     @wraps(function)
     def wrapped(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        with kernel_settings(), np.errstate(all="ignore"):
+        with host_subnormals(), kernel_settings(), np.errstate(all="ignore"):
             return function(*args, **kwargs)
 
     return wrapped

@@ -1,6 +1,9 @@
 """Interval arithmetic against exact rationals, on the host and under `jit`."""
 
+import ctypes
 import operator
+import platform
+import sys
 from fractions import Fraction
 
 import jax
@@ -68,6 +71,23 @@ def test_sums_contain_the_exact_result_despite_cancellation(run):
         assert holds(total.lo[i], sum(map(Fraction, row)), total.hi[i])
         squares = sum(Fraction(x) ** 2 for x in row)
         assert Fraction(norm.lo[i]) ** 2 <= squares <= Fraction(norm.hi[i]) ** 2
+
+
+@pytest.mark.skipif(
+    (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="the modes' numbers differ"
+)
+@pytest.mark.parametrize(("mode", "sign"), [(0x400, -1), (0x800, 1)], ids=["down", "up"])
+def test_a_sum_holds_in_a_thread_that_rounds_in_one_direction(mode, sign):
+    """There each tiny term would move the sum by a whole step."""
+    libm = ctypes.CDLL("libm.so.6")
+    terms = sign * np.r_[1, np.full(99, 1e-30)]
+    libm.fesetround(mode)
+    try:
+        total = Interval(np.c_[terms, terms]).sum(0)
+        assert libm.fegetround() == mode
+    finally:
+        libm.fesetround(0)
+    assert holds(total.lo[0], sum(map(Fraction, terms)), total.hi[0])
 
 
 def test_results_are_tight(run):
