@@ -184,12 +184,12 @@ def test_tracing_without_float64_is_refused():
 
 
 def test_traced_input_out_of_range_proves_nothing():
-    points = np.stack([TRIANGLE, TRIANGLE * 1e200, TRIANGLE * np.nan, TRIANGLE, TRIANGLE])
-    weights = np.array([[1, 1, 0], [1, 1, 1], [1, 1, 1], [1, 1, -1], [1, 1, 1e-320]])
+    points = np.stack([TRIANGLE, TRIANGLE, TRIANGLE * 1e200, TRIANGLE * np.nan, *[TRIANGLE] * 4])
+    weights = np.array([[1, 1, last] for last in (0, -0.0, 1, 1, -1, 1e-320, -1e-320, np.nan)])
     boxes = Interval(np.full((2100, 2), 5.0), 6)  # More than one tile.
     with jax.enable_x64(True):
         excluded = jax.jit(jax.vmap(soft.excludes, (None, 0, 0)))(boxes, points, weights)
-    assert np.asarray(excluded).sum(1).tolist() == [2100, 0, 0, 0, 0]
+    assert np.asarray(excluded).sum(1).tolist() == [2100] * 2 + [0] * 6
 
 
 def test_a_trace_for_an_untrusted_device_proves_nothing(monkeypatch):

@@ -12,6 +12,7 @@ from fermat_jax._arithmetic.interval import Interval
 from fermat_jax._proof.boxes import predicates, soft_functions
 from fermat_jax._proof.boxes.soft_functions import LARGEST, LIGHTEST, Foci, exact_foci
 from fermat_jax._proof.boxes.table import FociTable, TableLayout
+from fermat_jax._proof.traced.scaling import with_sign_of
 from fermat_jax._proof.traced.trust import proofs_hold
 
 Values = np.ndarray | Array
@@ -31,9 +32,8 @@ class Ranges(NamedTuple):
 def in_range(
     points: Annotated[Values, "k d"], weights: Annotated[Values, "k"], boxes: Interval
 ) -> Ranges:
-    # A subnormal weight may compare equal to zero, so its bits are read too. They must include
-    # the sign: the compiler turns a test of the other 63 back into that comparison.
-    weightless = (weights == 0) & (weights.view(np.int64) <= 0)
+    # On a device, a subnormal weight of either sign may compare equal to zero.
+    weightless = (weights if isinstance(weights, np.ndarray) else with_sign_of(weights)) == 0
     return Ranges(
         (points >= -LARGEST) & (points <= LARGEST),
         weightless | ((weights >= LIGHTEST) & (weights <= LARGEST)),
