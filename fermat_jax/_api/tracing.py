@@ -38,6 +38,7 @@ METHODS = {
 }
 
 _CURVES = 64  # Sketched together, unless one instance has more.
+_SHARP = 1e-12  # The Fermat radius is known to this share of itself.
 
 
 class Wanted(NamedTuple):
@@ -104,12 +105,14 @@ def _framed(
 ) -> _Tracing:
     """From a Fermat point with its error, and a lower bound of the Fermat radius."""
     radii, optimum = wanted.sizes[number].tolist(), _value(points, weights, centre)
+    undecided = not wanted.by_excess and least < min(radii) <= optimum
+    if error > 0 and (undecided or least < optimum * (1 - _SHARP)):
+        finer = solve(points, weights, eps=max(error * 2.0**-30, SMALLEST))
+        # Where the coordinates are coarse, φ is well above its minimum even at the nearest point.
+        centre = finer.point
+        optimum = min(_value(points, weights, centre), float(finer.value[1]))
     if wanted.by_excess:
         radii = [_radius(excess, optimum) for excess in radii]
-    elif error > 0 and least < min(radii) <= optimum:
-        # The point is not yet accurate enough to tell whether that radius is large enough.
-        centre = solve(points, weights, eps=max(error * 2.0**-30, SMALLEST)).point
-        optimum = _value(points, weights, centre)
     frame = LevelFrame.around(points, weights, centre, max(*radii, optimum))
     return _Tracing(number, frame, optimum, radii)
 
@@ -168,9 +171,8 @@ def _plan(instances: list[_Tracing], wanted: Wanted, device: jax.Device) -> dict
     for each, own in zip(instances, levels, strict=True):
         for i, (level, radius) in enumerate(zip(own, each.radii, strict=True)):
             # A radius well above the optimum fails this too if it vanishes beside the coordinates.
-            if not level.at_centre[1] + level.frame.floor < 0 and radius <= each.optimum * (
-                1 + 1e-12
-            ):
+            inside = level.at_centre[1] + level.frame.floor < 0
+            if not inside and radius <= each.optimum * (1 + _SHARP):
                 fault = (
                     f"radius {radius!r} must exceed the Fermat radius, which is {each.optimum!r}"
                 )

@@ -156,10 +156,13 @@ def test_several_radii_come_back_in_order_each_with_its_eps(method):
         assert curve.certified
 
 
-def test_excess_is_relative_to_the_fermat_radius():
-    (curve,) = fj.ellipse(TRIANGLE, excess=[0.05], eps=1)
+@pytest.mark.parametrize(("offset", "accuracy"), [(0, 1e-15), (1e12, 1e-12), (2.0**50, 1e-12)])
+def test_excess_is_relative_to_the_fermat_radius(offset, accuracy):
+    """Far from the origin, no float64 point comes near that radius."""
+    (curve,) = fj.ellipse(np.add(TRIANGLE, offset), excess=[0.05], eps=1)
     assert curve.excess == 0.05
-    assert curve.radius == pytest.approx(1.05 * (25 + 12 * 3**0.5) ** 0.5, rel=1e-15)
+    assert curve.radius == pytest.approx(1.05 * (25 + 12 * 3**0.5) ** 0.5, rel=accuracy, abs=0)
+    oracle.confirm(curve, np.add(TRIANGLE, offset))
 
 
 def test_history_is_a_smooth_subdivision_whose_kept_leaves_cover_every_curve():
@@ -244,6 +247,7 @@ def test_result_is_float64_whatever_the_flag_and_nothing_is_modified(x64):
         ([[1, 1]], {"radius": 0}, r"must exceed the Fermat radius, which is 0\.0"),
         ([[1, 1]], {"excess": 0.05}, "the Fermat radius is 0"),
         ([[0, 0], [3, 4]], {"excess": 1e-20}, "excess 1e-20 is too small"),
+        (np.add(TRIANGLE, 2.0**50), {"radius": 6.767}, r"too small or too thin.* 6\.76643256752"),
         ([[1e9, 1e9]], {"radius": 1e-9}, "too small or too thin for float64"),
         ([[1e300, 1e300]], {"radius": 1}, "too small or too thin for float64"),
         ([[1e308, 0]], {"radius": 1e308}, "beyond the largest float64"),
