@@ -44,7 +44,10 @@ class Frame(NamedTuple):
 
     @in_float64
     def images(self, points: Points) -> tuple[Points, Annotated[np.ndarray, "n k"]]:
-        """Centres and blurs, as in `BlurredFoci`, of points at most 2^exponent from the origin."""
+        """Centres and blurs, as in `BlurredFoci`.
+
+        On each axis the points must be within 2^exponent of the origin, so that nothing overflows.
+        """
         d = points.shape[-1]
         offsets = np.ldexp(points - self.origin[:, None], -self.exponent[:, None, None])
         centres = (self.axes.transpose(0, 2, 1) @ offsets.transpose(0, 2, 1)).transpose(0, 2, 1)

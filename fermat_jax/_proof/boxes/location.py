@@ -14,7 +14,7 @@ from fermat_jax._proof.verdict import Verdict, at_foci, bounded
 
 
 class Location:
-    """For instances whose foci lie on no line, and within 2^exponent of their frame's origin."""
+    """For instances whose foci lie on no line, and in the range of their frame's `images`."""
 
     foci: BlurredFoci
     """In the frame, with weights of at most 1: the columns of the table that rounds are run on."""

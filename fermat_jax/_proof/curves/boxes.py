@@ -37,6 +37,8 @@ def may_meet(frame: LevelFrame, boxes: Interval, middles: Probes, steep: np.ndar
 
     φ − r at the middle comes from a probe, which unlike a plain sum stays sharp when r is barely
     above the optimum. `steep` is each box's `steepness`, which says nothing of a middle outside it.
+    It is that of the foci as scaled. Where scaling underflowed, their φ is within 2⁻¹⁰⁷⁴W of the
+    true one, which the outward rounding of `change` covers.
     """
     held = ((boxes.lo <= middles.point) & (middles.point <= boxes.hi)).all(axis=1)
     lipschitz = np.where(held, np.minimum(steep, frame.total), frame.total)
