@@ -41,17 +41,24 @@ def _write_mathml(writer, node):
     raise nodes.SkipNode
 
 
-def _shared_options_once(app, context, lines):
-    """The options from --columns on are those of `fermat solve`, and stand only there."""
+def _examples_as_code(app, context, lines):
+    """A command's help ends with examples, which sphinx-click would set as prose."""
+    examples = [line.removeprefix("|") for line in lines if line.startswith("| ")]
+    prose = [line for line in lines if not line.startswith("| ")]
+    lines[:] = [*prose, ".. code-block:: text", "", *examples, ""] if examples else prose
+
+
+def _each_option_once(app, context, lines):
+    """An option's help lists its choices, and those from --columns on are shared with solve."""
+    lines[:] = [line for line in lines if not line.lstrip().startswith(":options:")]
     first = ".. option:: --columns <X,Y>"
     if context.command.name != "solve" and first in lines:
-        lines[lines.index(first) :] = [
-            "It also takes the options of ``fermat solve`` from :option:`--columns "
-            "<fermat-solve --columns>` on.",
-            "",
-        ]
+        link = ":option:`--columns <fermat-solve --columns>`"
+        lines[lines.index(first) :] = [f"It also takes the options of solve from {link} on.", ""]
 
 
 def setup(app):
-    app.connect("sphinx-click-process-options", _shared_options_once)
+    app.connect("sphinx-click-process-description", _examples_as_code)
+    app.connect("sphinx-click-process-options", _each_option_once)
+    app.connect("sphinx-click-process-arguments", lambda app, context, lines: lines.clear())
     app.add_html_math_renderer("mathml", (_write_mathml, None), (_write_mathml, None))

@@ -147,6 +147,11 @@ def _radius(radius: float, excess: float | None) -> str:
 
 def _explained(error: ValueError, problem: FileProblem) -> str:
     message = in_flags(str(error))
+    if "the Fermat radius is 0" in message:
+        return (
+            "all the points coincide, so the Fermat radius is 0 and --excess adds nothing to it. "
+            "Give a --radius"
+        )
     if "must exceed the Fermat radius" in message:
         message += (
             f". The radius is the total distance to all the points{problem.total_unit('m')}, not "

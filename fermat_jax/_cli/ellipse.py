@@ -51,6 +51,7 @@ def _excess(text: str) -> float:
     metavar="NAME",
     help="auto (the default) is the fastest. sub subdivides boxes, which --plot then draws.",
 )
+@options.no_distance_option("A k-ellipse lies on a projection, which --crs chooses.")
 @options.file_options
 @click.pass_context
 def ellipse(

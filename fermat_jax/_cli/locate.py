@@ -69,6 +69,7 @@ def _gap(text: str) -> float:
     metavar="PATH",
     help="Write each point's facility to this file, in the format that its ending says.",
 )
+@options.no_distance_option("Facilities are placed by great circles, or on the map of --crs.")
 @options.file_options
 @click.pass_context
 def locate(

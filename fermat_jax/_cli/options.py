@@ -67,6 +67,16 @@ def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]
     return decorate
 
 
+def no_distance_option(reason: str) -> Callable[[Command], Command]:
+    """Whoever comes from `fermat solve` will try --distance, and is told what is measured."""
+
+    def refuse(_context: click.Context, _option: click.Parameter, value: str | None) -> None:
+        if value is not None:
+            raise click.UsageError(f"--distance is only for fermat solve. {reason}")
+
+    return click.option("--distance", hidden=True, expose_value=False, callback=refuse)
+
+
 _columns, _results, _places, _rows, _layout = map(
     section, ("Columns", "Results", "Longitude and latitude", "Rows", "If the file is misread")
 )

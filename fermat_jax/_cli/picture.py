@@ -35,6 +35,8 @@ def _draw_panels(
     for i, (foci, ax) in enumerate(zip(instances, panels, strict=True)):
         if problem.in_metres:
             in_kilometres(ax)
+            if (foci.points == foci.points[0]).all():  # Or the axes would span a few centimetres.
+                ax.update_datalim([foci.points[0] - 1000, foci.points[0] + 1000])
         plot.draw(
             foci.points,
             foci.weights,

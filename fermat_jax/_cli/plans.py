@@ -9,7 +9,7 @@ import polars as pl
 from fermat_jax._cli.plan_runs import Answer
 from fermat_jax._cli.plan_table import distances_in, plan_table
 from fermat_jax._cli.problem import FileProblem
-from fermat_jax._display.plans import plan_columns
+from fermat_jax._display.plans import facilities_text, plan_columns
 from fermat_jax._files.table import listing
 
 Record = dict[str, object]
@@ -78,16 +78,15 @@ class Plans:
     def notes(self) -> Iterator[str]:
         """The remedy for each way in which placements fell short, in the command line's words."""
         for status in sorted({plan.status for _, plan in self.answers if not plan.certified}):
-            who = [
-                " ".join(
-                    filter(None, (question.foci.title(0), f"{len(plan.points)}" * self.is_range))
-                )
-                for question, plan in self.answers
-                if plan.status == status
-            ]
+            who = [self._title(answer) for answer in self.answers if answer.plan.status == status]
             remedy = re.sub(r"(Raise|or) gap", r"\1 --gap", status.message)
             remedy = remedy.replace("max_seconds", "--seconds").replace("seed", "--seed")
             yield f"Not certified{f' ({listing(who, 5)})' * any(who)}: {remedy}"
+
+    def _title(self, answer: Answer) -> str:
+        """What tells this placement from the others, if there are any."""
+        count = facilities_text(len(answer.plan.points)) if self.is_range else ""
+        return " with ".join(filter(None, (answer.question.foci.title(0), count)))
 
 
 class Assignments:

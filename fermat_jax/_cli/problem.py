@@ -59,8 +59,8 @@ class FileProblem:
         centre = "each group" if foci.labels else "the places"
         plane = crs or f"an azimuthal equidistant projection centred on {centre}"
         note(
-            f"Projected to {plane}. Distances are in metres. The certificate is for "
-            "the projected points."
+            f"Projected to {plane}. Distances are in metres unless marked km. The certificate is "
+            "for the projected points."
         )
         return cls(foci, replace(foci, points=chart.points), chart)
 
@@ -74,7 +74,10 @@ class FileProblem:
                 "planar. Leave it out, or pass --lonlat if they are degrees"
             )
         paths = "geodesics on WGS 84" if distance == "geodesic" else "great circles"
-        note(f"Distances are in metres, along {paths}. The certificate is for the whole globe.")
+        note(
+            f"Distances are along {paths}, in metres unless marked km. The certificate is for the "
+            "whole globe."
+        )
         return cls(foci, foci, None, distance)
 
     def warn_of_projection(self, centres: np.ndarray | None = None) -> None:

@@ -98,7 +98,8 @@ def solve(
     """Find the geometric median: the point with the least total distance to the points in FILE.
 
     Each result has an error, which is a proven bound on its distance from the true median. It is
-    certified if that error is at most --eps.
+    certified if that error is at most --eps. The table shows a larger error, which also covers the
+    rounding of its digits.
 
     FILE is CSV, TSV, plain columns, xlsx, JSON, Parquet, .npy, TSPLIB, GeoJSON, GeoPackage,
     Shapefile, FlatGeobuf, KML or GPX, perhaps zipped, or - for standard input.

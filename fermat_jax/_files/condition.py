@@ -20,7 +20,7 @@ def matching(table: Table, columns: Columns, request: Request) -> Table:
     assert request.where
     try:
         condition = _parsed(request.where)
-        named = {name: find(table, name, "--where") for name in condition.meta.root_names()}
+        named = {name: _column(table, name) for name in condition.meta.root_names()}
         values = _values(table, named, columns, request)
         met = values.with_columns(condition.alias("\0"))["\0"]
     except pl.exceptions.PolarsError as error:
@@ -39,6 +39,13 @@ def matching(table: Table, columns: Columns, request: Request) -> Table:
     # By position, because the points of a multipoint share their place.
     rows = table.frame.with_row_index("row").filter(pl.col("row").is_in(met.arg_true().implode()))
     return replace(table, frame=rows.drop("row"))
+
+
+def _column(table: Table, name: str) -> int:
+    try:
+        return find(table, name, "--where")
+    except ValueError as error:
+        raise ValueError(f"{error}. If it is a value, write it in single quotes") from None
 
 
 def _parsed(text: str) -> pl.Expr:

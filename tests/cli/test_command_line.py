@@ -274,6 +274,10 @@ def test_an_uncertified_result_is_still_written_with_its_remedy(options, status,
         ("solve in.csv --plot out.bmp --output out.csv", ".png, .svg or .pdf"),
         ("solve in.csv --columns x,y,w --plot out.png", "--plot needs two coordinates"),
         ("ellipse in.csv --radius 99 --eps 1e-13", "--eps=1e-13"),
+        ("solve in.csv --where g=a", "write it in single quotes"),
+        ("ellipse in.csv --excess 5% --distance geodesic", "lies on a projection"),
+        ("locate in.csv --facilities 2 --distance geodesic", "by great circles"),
+        ("ellipse in.csv --excess 5% --where town='A'", "all the points coincide"),
         ("ellipse in.csv", "at least one --radius or --excess"),
         ("ellipse in.csv --excess 5", "could mean 5% or 500%"),
         ("ellipse in.csv --excess 0%", "not positive"),
@@ -375,8 +379,9 @@ def test_an_ellipse_across_the_date_line_is_cut_there():
             ["latitude"],
         ),
         ("ellipse - --excess 5%", PACIFIC, ["easting (km)", "5%"]),
+        ("solve -", "lon,lat\n10,50\n", ["0.5"]),
     ],
-    ids=["groups", "subdivision", "many groups", "ellipse"],
+    ids=["groups", "subdivision", "many groups", "ellipse", "one place"],
 )
 def test_plots(command, text, drawn):
     assert fermat(*command.split(), "--plot", "out.svg", input=text).stdout
