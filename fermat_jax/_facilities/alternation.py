@@ -1,15 +1,15 @@
 """A first placement, and Cooper's alternation of assignment and medians."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fermat_jax._facilities.market import Market, sums_by
 from fermat_jax._facilities.spaces import PerFocus, Sites
+from fermat_jax._facilities.watch import Stopped
 
 _FEW = 32  # Sites that are seeded with care even when the time is up.
-_PATIENCE = 12  # Rounds for which the latest gain is supposed to go on.
+_LOOKAHEAD = 12  # Rounds for which the latest gain is supposed to go on.
 
 
 class Placement(NamedTuple):
@@ -17,9 +17,7 @@ class Placement(NamedTuple):
     cost: float
 
 
-def seeded(
-    market: Market, count: int, rng: np.random.Generator, stopped: Callable[[], bool]
-) -> Sites:
+def seeded(market: Market, count: int, rng: np.random.Generator, stopped: Stopped) -> Sites:
     """Greedy k-means++ for distances: each site is the best of a few foci, drawn by their cost."""
     first = market.limit
     chosen: list[int] = []
@@ -41,7 +39,7 @@ def alternated(
     tolerance: float = 1e-6,
     rounds: int = 200,
     beat: float = np.inf,
-    stopped: Callable[[], bool] = bool,
+    stopped: Stopped = lambda: False,
 ) -> Placement:
     """Assign, and step towards the medians, until a round gains less than `tolerance` of the cost.
 
@@ -54,7 +52,7 @@ def alternated(
         gain = best.cost - cost
         if gain > 0:
             best = Placement(sites, cost)
-        if gain <= tolerance * cost or cost - _PATIENCE * gain > beat or stopped():
+        if gain <= tolerance * cost or cost - _LOOKAHEAD * gain > beat or stopped():
             break
         sites = _towards_medians(market, sites, owner, first)
     return best
@@ -62,16 +60,15 @@ def alternated(
 
 def _towards_medians(market: Market, sites: Sites, owner: PerFocus, first: PerFocus) -> Sites:
     count = len(sites)
-    stiffness = market.space.stiffness(market.weights, first)
-    stiffest = np.zeros(count + 1)
-    np.maximum.at(stiffest, owner, stiffness)
-    leaders = np.flatnonzero(stiffness == stiffest[owner])
+    c = market.space.weiszfeld_weights(market.weights, first)
+    largest = np.zeros(count + 1)
+    np.maximum.at(largest, owner, c)
+    dominant = np.flatnonzero(c == largest[owner])
     anchor = np.full(count + 1, -1)
-    anchor[owner[leaders]] = leaders
+    anchor[owner[dominant]] = dominant
     anchor = anchor[:count]
-    stiffness[anchor[anchor >= 0]] = 0
-    total = np.bincount(owner, stiffness, count)[:count]
-    moment = sums_by(owner, market.points * stiffness[:, None], count)
+    c[anchor[anchor >= 0]] = 0
+    total, moment = sums_by(owner, c, count), sums_by(owner, market.points * c[:, None], count)
     moved = market.space.step(sites, total, moment, market.points[anchor], market.weights[anchor])
     if len(idle := np.flatnonzero(anchor < 0)):
         costliest = np.argsort(-market.weights * first)

@@ -1,6 +1,6 @@
 """Prices for the weak bound in more than three dimensions, where only foci are sites."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -8,13 +8,14 @@ from scipy.special import logsumexp
 
 from fermat_jax._facilities.market import Market
 from fermat_jax._facilities.spaces import PerFocus
+from fermat_jax._facilities.watch import Stopped
 
 _PART, _LARGEST_PART = 1024, 3072
 _ITERATIONS = 15
 
 
 def halving_radii(
-    market: Market, count: int, rng: np.random.Generator, stopped: Callable[[], bool]
+    market: Market, count: int, rng: np.random.Generator, stopped: Stopped
 ) -> Iterator[tuple[np.ndarray, PerFocus]]:
     """The foci of each of some random parts, with radii for that part by itself."""
     size = np.clip(20 * count, _PART, _LARGEST_PART)

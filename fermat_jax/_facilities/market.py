@@ -101,8 +101,10 @@ def _leaves(sites: Sites, rows: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def sums_by(owner: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
-    """(count, d): the sum of the rows of each owner. Those of the owner `count` are left out."""
+    """The sum of the numbers or rows of each owner. Those of the owner `count` are left out."""
+    if rows.ndim == 1:
+        return np.bincount(owner, rows, count)[:count]
     if rows.shape[1] <= 3:
-        return np.stack([np.bincount(owner, column, count)[:count] for column in rows.T], 1)
+        return np.stack([sums_by(owner, column, count) for column in rows.T], 1)
     members = np.ones(len(owner)), owner, np.arange(len(owner) + 1)
     return (csc_array(members, shape=(count + 1, len(owner))) @ rows)[:count]

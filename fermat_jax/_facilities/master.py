@@ -20,11 +20,11 @@ from fermat_jax._facilities.spaces import PerFocus, PerSite, Sites
 
 
 class Step(NamedTuple):
-    """All relative: to each radius, and for `stiffness` to a facility's earnings."""
+    """All relative: to each radius, and for `penalty` to a facility's earnings."""
 
     trust: float  # how far a radius may move
     band: float  # half the width over which a kink is rounded
-    stiffness: float  # τ
+    penalty: float  # τ
 
 
 class Master:
@@ -62,7 +62,7 @@ class Master:
         """Better radii, the shares that go with them, and what an open site then earns."""
         market, step = self.market, self.step
         prices = market.weights * self.radii
-        tau, centre = step.stiffness * level, shares[self.order]
+        tau, centre = step.penalty * level, shares[self.order]
         # In these units the curvature is about the same along every axis.
         unit = np.sqrt(level / prices)
         widths = (2 * step.band * prices / level).astype(np.float32)

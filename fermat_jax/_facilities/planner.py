@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from fermat_jax._subdivision.frontier import Frontier
 
 _FAILURES = 5  # Proofs in a row that gain little, before the work is given up.
-_PATIENCE = 3  # New placements in a row that are no better, before the search may rest.
+_PATIENCE = 3  # New placements in a row that are no better, before the search may end.
 _BOXES, _BOXES_PER_FACILITY = 10**6, 10**4  # The most in one proof.
 _FINEST_GAP = 1e-7  # The search tells no smaller gap from none.
 _COARSE_GAP = 2e-3  # A coarse model is no truer than this.
@@ -64,8 +64,8 @@ class Planner:
             appraisal, reason = self._with_weak_bound(search), PlanStatus.HIGH_DIMENSION
         else:
             appraisal = self._with_prices(search)
-            is_hopeless = search.duality_gap > self.gap and search.duality_gap > 0.5 * appraisal.gap
-            reason = PlanStatus.DUALITY_GAP if is_hopeless else PlanStatus.STALLED
+            is_unprovable = search.duality_gap > max(self.gap, 0.5 * appraisal.gap)
+            reason = PlanStatus.DUALITY_GAP if is_unprovable else PlanStatus.STALLED
         return appraisal, self.watch.reason or reason
 
     def _with_prices(self, search: PlacementSearch) -> Appraisal:
@@ -98,11 +98,11 @@ class Planner:
     def _search_until(self, search: PlacementSearch, gap: float) -> None:
         """Leave the proof a margin. Even then, a placement that is still improving is pursued."""
         while search.placement.cost > 0 and not self._search_stopped():
-            is_restful = search.quiet >= _PATIENCE
-            if search.gap <= gap / 10 or (search.gap <= 0.7 * gap and is_restful):
+            has_converged = search.unimproved >= _PATIENCE
+            if search.gap <= gap / 10 or (search.gap <= 0.7 * gap and has_converged):
                 return
-            if search.is_stalled and is_restful:
-                if search.quiet >= 3 * _PATIENCE or search.gap <= 0.9 * gap:
+            if search.is_stalled and has_converged:
+                if search.unimproved >= 3 * _PATIENCE or search.gap <= 0.9 * gap:
                     return
                 search.restart(gap / 100)
             else:
@@ -130,7 +130,7 @@ class Planner:
         return floor
 
     def _with_weak_bound(self, search: PlacementSearch) -> Appraisal:
-        while search.quiet < _PATIENCE and not self._search_stopped():
+        while search.unimproved < _PATIENCE and not self._search_stopped():
             search.restart(1e-4)
         sites = alternated(search.whole, search.placement.sites, stopped=self._search_stopped).sites
         appraisal = self._settled(sites)

@@ -9,9 +9,14 @@ from scipy.spatial import KDTree
 from fermat_jax._facilities.alternation import Placement
 from fermat_jax._facilities.market import Market
 from fermat_jax._facilities.master import Master, Step
-from fermat_jax._facilities.pricing import climbed, earnings, leaders
+from fermat_jax._facilities.pricing import climbed, earnings, first_in_cell
 from fermat_jax._facilities.spaces import PerFocus, PerSite, Sites
-from fermat_jax._facilities.swaps import best_swaps, bounded_service, closing_losses
+from fermat_jax._facilities.swaps import (
+    best_swaps,
+    bounded_service,
+    closing_losses,
+    swap_candidates,
+)
 
 _FIRST_SCALE, _LAST_SCALE = 0.2, 1e-5
 _ITERATIONS = 30  # Of L-BFGS in a round.
@@ -47,7 +52,7 @@ class Prices:
         self.fractional = np.inf
         """The least cost of a fractional placement so far. No prices give a bound above it."""
         self._tree = KDTree(market.points)
-        self._renew(effort=3)
+        self._generate_sites(effort=3)
 
     @classmethod
     def around(cls, market: Market, placement: Placement, rng: np.random.Generator) -> "Prices":
@@ -71,16 +76,16 @@ class Prices:
 
     def improve(self, cost: float) -> None:
         """One round, given the cost of a placement."""
-        step = Step(trust=0.5 * self.scale, band=0.6 * self.scale, stiffness=0.2 * self.scale)
+        step = Step(trust=0.5 * self.scale, band=0.6 * self.scale, penalty=0.2 * self.scale)
         master = Master(self.market, self.radii, self.sites, step)
         self.radii, self.shares, level = master.solved(
             self.shares, self.count, self.level, _ITERATIONS
         )
         del master
         self.level = max(level, self.level / 2)
-        self._renew(effort=1)
+        self._generate_sites(effort=1)
         self.fractional = min(
-            self.fractional, fractional_cost(self.market, self.sites, self.shares)
+            self.fractional, _fractional_cost(self.market, self.sites, self.shares)
         )
         # The rounding of the kinks costs about the square of the scale.
         wanted = np.sqrt(max(1 - self.bound / min(cost, self.fractional), 0))
@@ -101,9 +106,9 @@ class Prices:
         )
 
     def _spaced(self, sites: Sites) -> PerSite:
-        return leaders(sites, 0.15 * np.sqrt(self.scale) * self.reach(sites), self.rng)
+        return first_in_cell(sites, 0.15 * np.sqrt(self.scale) * self.reach(sites), self.rng)
 
-    def _renew(self, effort: int) -> None:
+    def _generate_sites(self, effort: int) -> None:
         """Climb from the open sites and from new ones, and keep those that earn nearly the most."""
         market, radii, rng = self.market, self.radii, self.rng
         spare = min(300, 10**6 * self.count // len(market))
@@ -111,8 +116,8 @@ class Prices:
             market.weights * radii, effort * (_SEEDS * self.count + spare // 3), rng
         )
         foci = market.points[drawn]
-        astray = foci + rng.normal(size=foci.shape) * (0.3 * radii[drawn, None])
-        fresh = [foci, astray] if len(drawn) == len(market) else [foci[::2], astray[1::2]]
+        jittered = foci + rng.normal(size=foci.shape) * (0.3 * radii[drawn, None])
+        fresh = [foci, jittered] if len(drawn) == len(market) else [foci[::2], jittered[1::2]]
         seeds = market.space.projected(np.concatenate([self.sites[self.shares > 0], *fresh]))
         sites = np.concatenate([self.sites, climbed(market, radii, seeds, _CLIMB)])
         shares = np.concatenate([self.shares, np.zeros(len(seeds))])
@@ -130,7 +135,7 @@ class Prices:
         self.sites, self.shares = sites[kept], shares[kept]
 
 
-def fractional_cost(market: Market, sites: Sites, shares: PerSite) -> float:
+def _fractional_cost(market: Market, sites: Sites, shares: PerSite) -> float:
     """The cost if each focus takes the nearest shares of sites that sum to one."""
     sites, shares = sites[shares > 0], shares[shares > 0]
     tree, total = KDTree(sites), 0.0
@@ -156,7 +161,7 @@ def _first_radii(market: Market, sites: Sites, rng: np.random.Generator) -> tupl
     """
     count = len(sites)
     owner, first, second = service = bounded_service(market, sites)
-    candidates = market.points[market.drawn(market.weights * first, 10 * count + 100, rng)]
+    candidates = swap_candidates(market, service, count, rng)
     gain = best_swaps(market, service, count, candidates).gain.max()
     level = float(np.clip(closing_losses(market, service, count).min(), gain, 2 * gain))
     # Bisect the logarithm of each territory's radius.

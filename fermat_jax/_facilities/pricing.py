@@ -26,17 +26,17 @@ def climbed(market: Market, radii: PerFocus, sites: Sites, steps: int) -> Sites:
         with_ones = np.column_stack([points, np.ones(len(foci))])
         for _ in range(steps):
             distances = space.distances(block, points)
-            stiffness = space.stiffness(weights, distances)
-            stiffness *= distances < reach
-            anchor = stiffness.argmax(1)
-            stiffness[each, anchor] = 0
-            sums = stiffness @ with_ones
+            c = space.weiszfeld_weights(weights, distances)
+            c *= distances < reach
+            anchor = c.argmax(1)
+            c[each, anchor] = 0
+            sums = c @ with_ones
             block = space.step(block, sums[:, -1], sums[:, :-1], points[anchor], weights[anchor])
         sites[rows] = block
     return sites
 
 
-def leaders(sites: Sites, spacing: PerSite, rng: np.random.Generator) -> np.ndarray:
+def first_in_cell(sites: Sites, spacing: PerSite, rng: np.random.Generator) -> np.ndarray:
     """Whether each site is the first in its cell of a grid of about that spacing."""
     exponent = np.frexp(spacing)[1]
     cells = np.floor(np.ldexp(sites, -exponent[:, None]) + rng.random(sites.shape[1]))

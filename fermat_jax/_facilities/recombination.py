@@ -1,12 +1,11 @@
 """New placements from old: round the fractional one that the prices imply, and cross two."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from fermat_jax._facilities.alternation import Placement, alternated
-from fermat_jax._facilities.market import Market
+from fermat_jax._facilities.market import Market, sums_by
 from fermat_jax._facilities.spaces import NEAR, PerSite, Sites
+from fermat_jax._facilities.watch import Stopped
 
 
 def rounded(
@@ -17,10 +16,8 @@ def rounded(
     count: int,
     rng: np.random.Generator,
 ) -> Sites:
-    """Draw sites by their shares. Each one drawn crowds out the shares within its radius."""
-    open_ = shares > 0
-    sites, radii = sites[open_], radii[open_]
-    keys = shares[open_] / rng.exponential(size=len(sites)) ** 0.5
+    """Draw sites by their positive shares. Each one drawn lowers the shares within its radius."""
+    keys = shares / rng.exponential(size=len(sites)) ** 0.5
     chosen = []
     for _ in range(count):
         chosen.append(best := keys.argmax())
@@ -35,7 +32,7 @@ def crossed(
     donor: Sites,
     trials: int,
     rng: np.random.Generator,
-    stopped: Callable[[], bool],
+    stopped: Stopped,
 ) -> Placement:
     """Take the donor's facilities within a disc that holds as many of its own, if that gains."""
     count = len(donor)
@@ -53,9 +50,7 @@ def crossed(
         if not len(sizes):
             continue
         # A guess at each disc's worth: what its foci save, as both placements serve them.
-        savings = np.concatenate(
-            [np.bincount(each, saving, count)[:count] for each in (owner, donor_owner)]
-        )
+        savings = np.concatenate([sums_by(each, saving, count) for each in (owner, donor_owner)])
         size = sizes[np.cumsum(savings[order])[sizes - 1].argmax()]
         inside, outside = order[:size], order[size:]
         child = both[np.r_[inside[inside >= count], outside[outside < count]]]

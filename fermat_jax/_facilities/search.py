@@ -4,16 +4,15 @@ The prices come with a fractional placement, which is nearly whole, and rounding
 placements that no swap would.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from fermat_jax._facilities.alternation import Placement, alternated, seeded
 from fermat_jax._facilities.coarsening import coarsened
-from fermat_jax._facilities.market import Market
+from fermat_jax._facilities.market import Market, sums_by
 from fermat_jax._facilities.prices import Prices
 from fermat_jax._facilities.recombination import crossed, rounded
-from fermat_jax._facilities.swaps import swapped
+from fermat_jax._facilities.swaps import swap_candidates, swapped
+from fermat_jax._facilities.watch import Stopped
 
 _COARSE, _FINE = 3000, 100_000  # Foci in the two models of a large market,
 _PER_FACILITY = 40  # or so many for each facility, if that is more.
@@ -24,17 +23,16 @@ _MEMORY = 6  # Advances over which the bound must gain.
 
 class PlacementSearch:
     def __init__(
-        self, whole: Market, count: int, rng: np.random.Generator, stopped: Callable[[], bool]
+        self, whole: Market, count: int, rng: np.random.Generator, stopped: Stopped
     ) -> None:
         self.whole, self.count, self.rng, self.stopped = whole, count, rng, stopped
         self.model = coarsened(whole, max(_COARSE, _PER_FACILITY * count))
         self.is_final = self.model.market is whole
         """Whether the model is the finest that will be used."""
-        start = seeded(self.market, count, rng, stopped)
-        self.placement = alternated(self.market, start, stopped=stopped)
+        self.placement = self._fresh()
         self.prices: Prices | None = None
-        self.quiet = 0
-        """How many new placements in a row have been no better, to speak of."""
+        self.unimproved = 0
+        """How many new placements in a row have not improved on the best by `least_gain`."""
         self._bounds: list[float] = []
 
     @property
@@ -65,17 +63,16 @@ class PlacementSearch:
     def swap(self) -> None:
         self.placement = self._swapped(self.placement)
 
-    def restart(self, matters: float) -> None:
+    def restart(self, least_gain: float) -> None:
         """Search afresh, and cross the result with the best so far."""
-        start = seeded(self.market, self.count, self.rng, self.stopped)
-        self._absorb(self._swapped(alternated(self.market, start, stopped=self.stopped)), matters)
+        self._recombine(self._swapped(self._fresh()), least_gain)
 
     def priced(self) -> Prices:
         self.prices = self.prices or Prices.around(self.market, self.placement, self.rng)
         return self.prices
 
-    def advance(self, matters: float) -> None:
-        """Better prices, and a placement from them. A gain below the share `matters` is none."""
+    def advance(self, least_gain: float) -> None:
+        """Better prices, and a placement from them. `least_gain` is a share of the cost."""
         market = self.market
         prices = self.priced()
         for _ in range(_ROUNDS if len(market) < 10 * _COARSE else 1):
@@ -86,7 +83,7 @@ class PlacementSearch:
         sites, shares = prices.sites[prices.shares > 0], prices.shares[prices.shares > 0]
         start = rounded(market, sites, shares, prices.reach(sites), self.count, self.rng)
         child = alternated(market, start, stopped=self.stopped)
-        self._absorb(swapped(market, child, lambda _: sites, 6, self.stopped), matters)
+        self._recombine(swapped(market, child, lambda _: sites, 6, self.stopped), least_gain)
 
     def polish(self) -> None:
         """Shake the facilities a little, for the gain from a few foci that change sides."""
@@ -96,12 +93,11 @@ class PlacementSearch:
                 return
             sites = self.placement.sites
             owner, first = market.nearest(sites)
-            spread = np.bincount(owner, first, self.count) / (
-                1 + np.bincount(owner, minlength=self.count)
-            )
-            noise = self.rng.normal(size=sites.shape) * spread[: self.count, None]
+            sizes = np.bincount(owner, minlength=self.count)[: self.count]
+            spread = sums_by(owner, first, self.count) / (1 + sizes)
+            noise = self.rng.normal(size=sites.shape) * spread[:, None]
             shaken = market.space.projected(sites + 0.1 * noise / np.sqrt(sites.shape[1]))
-            self._absorb(alternated(market, shaken, 1e-8, stopped=self.stopped), 1)
+            self._recombine(alternated(market, shaken, 1e-8, stopped=self.stopped), 1)
 
     def refine(self) -> None:
         """Go on with the fine model."""
@@ -113,21 +109,23 @@ class PlacementSearch:
             self.prices = self.prices.moved_to(self.market, paid / self.market.weights)
             self._bounds = []
 
+    def _fresh(self) -> Placement:
+        start = seeded(self.market, self.count, self.rng, self.stopped)
+        return alternated(self.market, start, stopped=self.stopped)
+
     def _swapped(self, placement: Placement) -> Placement:
-        market, number = self.market, 10 * self.count + 100
         return swapped(
-            market,
+            self.market,
             placement,
-            lambda service: market.points[
-                market.drawn(market.weights * service.first, number, self.rng)
-            ],
+            lambda service: swap_candidates(self.market, service, self.count, self.rng),
             10 + self.count // 2,
             self.stopped,
         )
 
-    def _absorb(self, child: Placement, matters: float) -> None:
+    def _recombine(self, child: Placement, least_gain: float) -> None:
         before = self.placement.cost
         better, worse = sorted([self.placement, child], key=lambda placement: placement.cost)
         trials = min(self.count, 6 + self.count // 10)
         self.placement = crossed(self.market, better, worse.sites, trials, self.rng, self.stopped)
-        self.quiet = 0 if self.placement.cost < before * (1 - matters) else self.quiet + 1
+        is_better = self.placement.cost < before * (1 - least_gain)
+        self.unimproved = 0 if is_better else self.unimproved + 1

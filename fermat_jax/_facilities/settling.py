@@ -1,11 +1,10 @@
 """The last alternation, on the certified solver, so that each facility is its own foci's median."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from fermat_jax._facilities.market import Market, nearest_sites
 from fermat_jax._facilities.spaces import PerFocus, Sites, lengths
+from fermat_jax._facilities.watch import Stopped
 from fermat_jax._proof.facilities.claims import Appraisal, Assignment, MedianSolver, appraised
 from fermat_jax._proof.facilities.demand import Demand
 
@@ -14,7 +13,7 @@ _WORK = 3 * 10**7  # Foci, over all the rounds.
 
 
 def settled_placement(
-    demand: Demand, market: Market, sites: Sites, solver: MedianSolver, stopped: Callable[[], bool]
+    demand: Demand, market: Market, sites: Sites, solver: MedianSolver, stopped: Stopped
 ) -> Appraisal:
     """The facilities are numbered by the weight that they serve, the heaviest first."""
     siting, count = demand.siting, len(sites)

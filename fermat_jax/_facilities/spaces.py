@@ -12,6 +12,7 @@ PerFocus = Annotated[np.ndarray, "k"]
 
 NEAR = 1e-100
 """A floor under a distance that divides."""
+_RELAXATION = 1.5  # Any factor below 2 descends.
 
 
 class Flat:
@@ -24,8 +25,8 @@ class Flat:
     def from_chords(self, chords: np.ndarray) -> np.ndarray:
         return chords
 
-    def stiffness(self, weights: np.ndarray, distances: np.ndarray) -> np.ndarray:
-        """Weiszfeld's weights: the gradient of a focus's cost, over its offset."""
+    def weiszfeld_weights(self, weights: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """The gradient of a focus's cost, over its offset."""
         return weights / np.maximum(distances, NEAR)
 
     def projected(self, sites: Sites) -> Sites:
@@ -36,8 +37,8 @@ class Flat:
     ) -> Sites:
         """Weiszfeld's step, over-relaxed, with the cone of one focus for each site kept exact.
 
-        `total` and `moment` are Σ cᵢ and Σ cᵢaᵢ over the other foci, for their stiffness cᵢ. The
-        step lands on the anchor if that is the median, which Weiszfeld's own only approaches.
+        `total` and `moment` are Σ cᵢ and Σ cᵢaᵢ over the other foci, with Weiszfeld's weights.
+        The step lands on the anchor if that is the median, which Weiszfeld's own only approaches.
         """
         total = np.maximum(total, NEAR)
         move = self._along(sites, moment / total[:, None] - sites)
@@ -60,7 +61,7 @@ class UnitSphere(Flat):
     def from_chords(self, chords: np.ndarray) -> np.ndarray:
         return 2 * np.arcsin(np.minimum(chords / 2, 1))
 
-    def stiffness(self, weights: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    def weiszfeld_weights(self, weights: np.ndarray, distances: np.ndarray) -> np.ndarray:
         return weights / np.maximum(np.sin(np.minimum(distances, 3, dtype=np.float32)), 1e-30)
 
     def projected(self, sites: Sites) -> Sites:
@@ -72,9 +73,6 @@ class UnitSphere(Flat):
 
     def _slope(self, sites: Sites, anchor: Sites) -> PerSite | float:
         return 1 / np.maximum(lengths(sites + anchor) / 2, 0.1)
-
-
-_RELAXATION = 1.5  # Any factor below 2 descends.
 
 
 def lengths(vectors: np.ndarray) -> np.ndarray:

@@ -40,8 +40,8 @@ _MESSAGES = {
     "CERTIFIED": "No placement is better than this one by more than the gap that was asked for.",
     "TIME_LIMIT": "The time ran out before the gap was proven. Raise max_seconds or gap.",
     "INTERRUPTED": "The work was interrupted before the gap was proven. Let it run for longer.",
-    "DUALITY_GAP": "No prices can prove so small a gap here, because fractions of facilities "
-    "would serve these points more cheaply. The placement may still be the best. Raise gap.",
+    "DUALITY_GAP": "This kind of bound cannot prove so small a gap for these points, however long "
+    "it runs. The placement may still be the best. Raise gap.",
     "STALLED": "The bound stopped improving before the gap was proven. Raise gap, or try "
     "another seed.",
     "HIGH_DIMENSION": "In more than three dimensions only a weak bound is proven. The placement "

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fermat_jax._facilities.alternation import Placement, alternated
-from fermat_jax._facilities.market import Market, Service, nearest_sites
+from fermat_jax._facilities.market import Market, Service, nearest_sites, sums_by
 from fermat_jax._facilities.spaces import PerSite, Sites
+from fermat_jax._facilities.watch import Stopped
 
 _NEIGHBOURS = 7  # Facilities that adjust, at each end of a move.
 
@@ -20,9 +21,16 @@ class Swaps(NamedTuple):
     profit: PerSite  # from doing both
 
 
+def swap_candidates(
+    market: Market, service: Service, count: int, rng: np.random.Generator
+) -> Sites:
+    """Some foci, drawn by what they pay."""
+    return market.points[market.drawn(market.weights * service.first, 10 * count + 100, rng)]
+
+
 def closing_losses(market: Market, service: Service, count: int) -> np.ndarray:
     extra = market.weights * (service.second - service.first)
-    return np.bincount(service.owner, extra, count)[:count]
+    return sums_by(service.owner, extra, count)
 
 
 def best_swaps(
@@ -58,7 +66,7 @@ def swapped(
     placement: Placement,
     candidates: Callable[[Service], Sites],
     trials: int,
-    stopped: Callable[[], bool],
+    stopped: Stopped,
 ) -> Placement:
     """Make swaps until none of the `trials` most promising lowers the cost."""
     while placement.cost > 0 and not stopped():
@@ -84,15 +92,15 @@ def _one_pass(
     service: Service,
     candidates: Sites,
     trials: int,
-    stopped: Callable[[], bool],
+    stopped: Stopped,
 ) -> Sites | None:
     """The sites after some swaps whose neighbourhoods are apart, or None if there is none."""
     count = len(sites)
     # A move within a facility's own territory always looks best, and alternation undoes it.
-    host = nearest_sites(candidates, sites)[1]
-    swaps = best_swaps(market, service, count, candidates, host if count > 1 else None)
+    nearest = nearest_sites(candidates, sites)[1]
+    swaps = best_swaps(market, service, count, candidates, nearest if count > 1 else None)
     order = np.argsort(-swaps.profit, kind="stable")
-    distinct = np.sort(np.unique((host * count + swaps.closed)[order], return_index=True)[1])
+    distinct = np.sort(np.unique((nearest * count + swaps.closed)[order], return_index=True)[1])
     sites, changed = sites.copy(), np.zeros(count + 1, bool)
     for candidate in order[distinct[:trials]]:
         closed = swaps.closed[candidate]

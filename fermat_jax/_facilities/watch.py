@@ -7,6 +7,8 @@ from fermat_jax._facilities.status import PlanStatus
 
 Progress = Callable[[float, float], object]
 """Is told estimates of the cost and the gap, and stops the work by returning True."""
+Stopped = Callable[[], bool]
+"""Whether to return now, with the best so far."""
 
 _LEAST_PROOF = 0.5  # Seconds
 _GRACE = 2.0  # Seconds that a proof may take after an interruption.
@@ -35,7 +37,7 @@ class Watch:
         self.reason = self.reason or PlanStatus.TIME_LIMIT
         return True
 
-    def new_proof(self) -> Callable[[], bool]:
+    def new_proof(self) -> Stopped:
         """`proof_stopped`, but a proof that has compiled its kernels gets a moment to use them."""
         launches, earliest = 0, float("inf")
 

@@ -4,16 +4,16 @@ import numpy as np
 
 from fermat_jax._arithmetic.axes import Flags, Indices, Numbers
 from fermat_jax._globe.descent import descend
-from fermat_jax._globe.neighbourhood import vantage, widest_basins
+from fermat_jax._globe.neighbourhood import basins_near
 from fermat_jax._globe.task import Limits, least_of_each
 from fermat_jax._proof.globe.cover import Cover
 from fermat_jax._proof.globe.polar import Polar
 from fermat_jax._proof.globe.sites import Runs
 from fermat_jax._proof.globe.surfaces import Degrees, UnitVectors
 
-MOST_CANDIDATES = 32
+_MOST_CANDIDATES = 32
 _APART = 1 / 100  # of the whole spread
-_PAIRS = 2**18
+_PAIRS = 2**18  # of a start and a focus, descended together
 
 
 def candidates(cover: Cover, wanted: Flags, eps: Numbers, limits: Limits) -> dict[int, Degrees]:
@@ -38,11 +38,11 @@ def candidates(cover: Cover, wanted: Flags, eps: Numbers, limits: Limits) -> dic
         points[at] = descend(sites, points[at], limits.rounds).point
         values[:, at] = Polar(sites, points[at]).value
     best = points[least_of_each(owner, values[1])]
-    cover.offer(rows, widest_basins(vantage(cover.sites[rows], best), eps[rows]))
+    cover.offer(rows, basins_near(cover.sites[rows], best, eps[rows]))
 
     # A cap is set aside when its bound is within about this much of the value at its centre.
-    level = values[0] - 8 * (values[1] - values[0]) <= cover.best.upper[owner]
-    found = {row: spread_out(row, points[level & (owner == row)]) for row in rows.tolist()}
+    may_tie = values[0] - 8 * (values[1] - values[0]) <= cover.best.upper[owner]
+    found = {row: spread_out(row, points[may_tie & (owner == row)]) for row in rows.tolist()}
     return {row: places for row, places in found.items() if len(places) > 1}
 
 
@@ -50,7 +50,7 @@ def _far_apart(vectors: UnitVectors, least: float) -> Indices:
     """The first, and then each time the one farthest from those already chosen."""
     chosen, gaps = [0], np.linalg.norm(vectors - vectors[0], axis=1)
     least = max(least, _APART * gaps.max())
-    while len(chosen) < MOST_CANDIDATES and gaps.max() > least:
+    while len(chosen) < _MOST_CANDIDATES and gaps.max() > least:
         chosen.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(vectors - vectors[chosen[-1]], axis=1))
     return np.array(chosen)

@@ -1,9 +1,9 @@
 """Descend to a local minimum of φ on the globe, for many instances at once. Nothing is proven.
 
-At each point, φ is modelled on the azimuthal equidistant map about it: the focus that bends φ most
-as an exact cone, and the others by their gradient and Hessian. So a minimum at a focus is reached
-exactly, and one beside a focus as fast as any. A step that is short beside the distance to that
-focus is Newton's. Steps are damped as Levenberg's are, and kept within a trust radius.
+At each point, φ is modelled on the azimuthal equidistant map about it: the focus of the largest
+wᵢ/rᵢ as an exact cone, and the others by their gradient and Hessian. So a minimum at a focus is
+reached exactly, and one beside a focus as fast as any. A step that is short beside the distance to
+that focus is Newton's. Steps are damped as Levenberg's are, and kept within a trust radius.
 """
 
 from typing import Annotated, NamedTuple
@@ -38,7 +38,7 @@ class _LocalModel(NamedTuple):
     gradient: Tangents
     mean: Numbers  # The Hessian takes h to mean·h + skew·conj(h).
     skew: Tangents
-    stiffness: Numbers  # Σ wᵢ/rᵢ
+    scale: Numbers  # Σ wᵢ/rᵢ, the unit of the damping
 
     def take(self, rows: Indices | Flags) -> "_LocalModel":
         return _LocalModel(*(field[rows] for field in self))
@@ -99,16 +99,16 @@ def _model(all_sites: Sites, rows: Indices, points: Degrees) -> _LocalModel:
     offsets = distance * direction
     in_cone = abs(offsets - runs.spread(offsets[anchor])) <= NEAR
     others = w * ~in_cone
-    bend = others / (2 * b * np.tan(np.minimum(r / b, np.pi - 1e-3)))
+    curvature = others / (2 * b * np.tan(np.minimum(r / b, np.pi - 1e-3)))
     return _LocalModel(
         value=runs.sum(w * distance),
         anchor=anchor - runs.starts + all_sites.runs.starts[rows],
         apex=offsets[anchor],
         cone=runs.sum(w * in_cone),
         gradient=-runs.sum(others * direction),
-        mean=runs.sum(bend),
-        skew=-runs.sum(bend * direction**2),
-        stiffness=runs.sum(others / r),
+        mean=runs.sum(curvature),
+        skew=-runs.sum(curvature * direction**2),
+        scale=runs.sum(others / r),
     )
 
 
@@ -117,12 +117,12 @@ def _step(model: _LocalModel, damping: Numbers, b: float) -> tuple[Tangents, Fla
     reach = np.maximum(abs(model.apex), _NOISE)
     towards, own = model.apex / reach, model.cone / (2 * b * np.tan(reach / b))
     axis, curvatures = _eigen(model.mean + own, model.skew - own * towards**2)
-    curvatures = abs(curvatures) + damping * model.stiffness
+    curvatures = abs(curvatures) + damping * model.scale
     along = _components(model.cone * towards - model.gradient, axis) / curvatures
     newton = (along[0] + 1j * along[1]) * axis
     is_short = abs(newton) < abs(model.apex) / 4
-    energy = (curvatures * along**2).sum(0)
-    is_noise = is_short & (energy <= _NOISE**2 * (model.stiffness + model.cone / reach))
+    decrement = (curvatures * along**2).sum(0)
+    is_noise = is_short & (decrement <= _NOISE**2 * (model.scale + model.cone / reach))
 
     offset = _from_apex(model, damping)
     step = np.where(is_short, newton, model.apex + offset)
@@ -136,7 +136,7 @@ def _from_apex(model: _LocalModel, damping: Numbers) -> Tangents:
     That is one equation for ‖y‖, concave in the form used here, so Newton's method rises to it.
     """
     axis, curvatures = _eigen(model.mean, model.skew)
-    curvatures = np.maximum(curvatures, 0) + damping * model.stiffness + 1e-100
+    curvatures = np.maximum(curvatures, 0) + damping * model.scale + 1e-100
     gradient = _components(model.gradient, axis) + curvatures * _components(model.apex, axis)
     length = np.zeros(len(damping))
     for _ in range(40):

@@ -18,8 +18,8 @@ def is_narrow(inner: Numbers, outer: Numbers, eps: Numbers) -> Flags:
     return (inner == 0) | (inner < outer / 1024) | ((inner < outer) & (inner <= eps))
 
 
-def vantage(sites: Sites, points: Degrees) -> Polar:
-    """The foci from these points, or from a focus close by wherever that proves more.
+def polar_near(sites: Sites, points: Degrees) -> Polar:
+    """The foci as seen from these points, or from a focus close by wherever that proves more.
 
     The direction to a focus that is millimetres away is poorly known, and costs nothing from there.
     """
@@ -46,6 +46,11 @@ def widest_basins(polar: Polar, eps: Numbers, cap: Degrees | None = None) -> Bas
             break
         rows, part = rows[failed], part.take(failed)
     return basins(polar, outer, cap)
+
+
+def basins_near(sites: Sites, points: Degrees, eps: Numbers) -> Basins:
+    """The widest basins about the ends of descents."""
+    return widest_basins(polar_near(sites, points), eps)
 
 
 def cap_centres(sites: Sites) -> Degrees:

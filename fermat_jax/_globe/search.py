@@ -12,7 +12,7 @@ from fermat_jax._arithmetic.interval import ends
 from fermat_jax._batching.capacity import capacity
 from fermat_jax._globe.candidates import candidates
 from fermat_jax._globe.descent import descend
-from fermat_jax._globe.neighbourhood import vantage, widest_basins
+from fermat_jax._globe.neighbourhood import basins_near
 from fermat_jax._globe.task import Limits, Medians, gathered, least_of_each
 from fermat_jax._outcome.outcome import Outcome
 from fermat_jax._outcome.status import Status
@@ -71,26 +71,26 @@ class _GlobalSearch:
                 break
             frontier = frontier[kept].split()
 
-        rivals = candidates(self.cover, out.stop != Status.ROUND_LIMIT, self.eps, self.limits)
-        out.stop[list(rivals)] = Status.AMBIGUOUS
+        tying = candidates(self.cover, out.stop != Status.ROUND_LIMIT, self.eps, self.limits)
+        out.stop[list(tying)] = Status.AMBIGUOUS
         out.verdict = self.cover.verdict()
-        return Medians(out, rivals)
+        return Medians(out, tying)
 
     def _examine(self, cells: Caps, estimate: Numbers) -> tuple[Caps, Flags]:
         """The cells with the host's bounds where those help, and which are not worth splitting."""
         surface, best, instance = self.sites.surface, self.cover.best, cells.instance
         rows = np.flatnonzero(self.cover.is_open(cells))
-        blur = surface.flattening * estimate + LEAST_SINE * surface.b * self.weight[instance]
-        blurred = rows[(estimate - cells.lower <= blur)[rows]]
-        hopeful = rows[estimate[rows] < best.upper[instance[rows]]]
-        chosen = np.union1d(blurred, hopeful[least_of_each(instance[hopeful], estimate[hopeful])])
+        accuracy = surface.flattening * estimate + LEAST_SINE * surface.b * self.weight[instance]
+        unresolved = rows[(estimate - cells.lower <= accuracy)[rows]]
+        below_best = rows[estimate[rows] < best.upper[instance[rows]]]
+        lowest = below_best[least_of_each(instance[below_best], estimate[below_best])]
+        chosen = np.union1d(unresolved, lowest)
         cells, lower, upper = measured(self.sites, cells, chosen)
 
         noise = upper - lower
         better = np.flatnonzero(upper + 2 * noise < best.upper[instance[chosen]])
-        self._descend_from(
-            cells, chosen[better[least_of_each(instance[chosen[better]], upper[better])]]
-        )
+        starts = chosen[better[least_of_each(instance[chosen[better]], upper[better])]]
+        self._descend_from(cells, starts)
         retired = cells.radius < 4 * ACCURACY
         retired[chosen] |= (lower - cells.lower[chosen] <= noise) & (cells.radius[chosen] < _SMALL)
         return cells, retired
@@ -100,4 +100,4 @@ class _GlobalSearch:
             rows = cells.instance[starts]
             sites = self.sites[rows]
             point = descend(sites, cells.centre[starts], self.limits.rounds).point
-            self.cover.offer(rows, widest_basins(vantage(sites, point), self.eps[rows]))
+            self.cover.offer(rows, basins_near(sites, point, self.eps[rows]))

@@ -6,7 +6,7 @@ import numpy as np
 
 from fermat_jax._arithmetic.axes import Numbers, Rows
 from fermat_jax._globe.descent import descend, mean_places
-from fermat_jax._globe.neighbourhood import cap_centres, is_narrow, vantage, widest_basins
+from fermat_jax._globe.neighbourhood import cap_centres, is_narrow, polar_near, widest_basins
 from fermat_jax._globe.task import Limits, Medians, gathered
 from fermat_jax._outcome.outcome import Outcome
 from fermat_jax._outcome.status import Route, Status
@@ -44,7 +44,7 @@ def _solve_chunk(sites: Sites, eps: Numbers, limits: Limits) -> Medians:
 
     rest = sites[rows]
     descent = descend(rest, mean_places(rest), limits.rounds)
-    polar = vantage(rest, descent.point)
+    polar = polar_near(rest, descent.point)
     found = anywhere(polar)
     out.learn(rows, basin_verdict(rest, found))
     out.rounds[rows] = descent.rounds
@@ -55,8 +55,8 @@ def _solve_chunk(sites: Sites, eps: Numbers, limits: Limits) -> Medians:
     if done.all():
         return Medians(out, {})
 
-    rows, rest = rows[~done], rest[np.flatnonzero(~done)]
-    polar = polar.take(np.flatnonzero(~done))
+    rows, polar = rows[~done], polar.take(np.flatnonzero(~done))
+    rest = polar.sites
     found = widest_basins(polar, eps[rows], cap_centres(rest))
     out.learn(rows, basin_verdict(rest, found))
     done = within(out.error[rows], eps[rows])
@@ -66,9 +66,9 @@ def _solve_chunk(sites: Sites, eps: Numbers, limits: Limits) -> Medians:
 
     from fermat_jax._globe.search import search
 
-    wide, rows = np.flatnonzero(~done), rows[~done]
-    searched = search(rest[wide], found.take(wide), eps[rows], limits)
+    left, rows = np.flatnonzero(~done), rows[~done]
+    searched = search(rest[left], found.take(left), eps[rows], limits)
     out.learn(rows, searched.outcome.verdict)
     out.stop[rows], out.boxes[rows] = searched.outcome.stop, searched.outcome.boxes
     out.rounds[rows] += searched.outcome.rounds
-    return Medians(out, {int(rows[i]): each for i, each in searched.candidates.items()})
+    return Medians(out, searched.candidates_at(rows))

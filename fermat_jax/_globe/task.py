@@ -1,4 +1,4 @@
-"""The limits that work on the globe is given, and what it hands back."""
+"""The limits that work on the globe is given, and what it returns."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -24,6 +24,10 @@ class Medians(NamedTuple):
     candidates: dict[int, Degrees]
     """For each instance that has several spots whose sums cannot be told apart."""
 
+    def candidates_at(self, rows: Rows) -> dict[int, Degrees]:
+        """The same, for instances that are these rows of a larger batch."""
+        return {int(rows[i]): each for i, each in self.candidates.items()}
+
 
 def gathered(eps: Numbers, parts: Iterable[tuple[Rows, Medians]]) -> Medians:
     """From the medians of disjoint rows."""
@@ -31,7 +35,7 @@ def gathered(eps: Numbers, parts: Iterable[tuple[Rows, Medians]]) -> Medians:
 
     def outcomes() -> Iterator[tuple[Rows, Outcome]]:
         for rows, part in parts:
-            candidates.update({int(rows[i]): each for i, each in part.candidates.items()})
+            candidates.update(part.candidates_at(rows))
             yield rows, part.outcome
 
     return Medians(Outcome.gathered(eps, 2, outcomes()), candidates)

@@ -104,7 +104,7 @@ def test_a_gap_that_no_prices_close_is_named():
     assert (plan.status, plan.certified) == (fj.PlanStatus.DUALITY_GAP, False)
     assert plan.value[1] == pytest.approx(1)
     assert 0.93 < plan.value[0] < 0.95
-    assert "No prices" in str(plan)
+    assert "cannot prove so small a gap" in str(plan)
 
 
 def test_beyond_three_dimensions_the_bound_is_true_but_weak():

@@ -17,10 +17,10 @@ def coordinatewise_median(leaf: Array, weights: PerFocus, omit: Scalar | np.bool
     """
     w = jnp.broadcast_to(weights.reshape(-1, *[1] * (leaf.ndim - 1)), leaf.shape)
     finite = jnp.isfinite(leaf)
-    spoilt = ~omit & (~finite & (w > 0)).any(0)
+    invalid = ~omit & (~finite & (w > 0)).any(0)
     values, w = lax.sort((leaf, jnp.where(finite, w, 0)), dimension=0, num_keys=1)
     below = lax.cumsum(w, 0)
     short = (2 * below < below[-1]).sum(0, dtype=jnp.int32)
     chosen = jnp.take_along_axis(values, short[None], 0)[0]
     blank = np.array(np.nan if jnp.issubdtype(leaf.dtype, jnp.floating) else 0, leaf.dtype)
-    return jnp.where(spoilt | (below[-1] == 0), blank, chosen)
+    return jnp.where(invalid | (below[-1] == 0), blank, chosen)

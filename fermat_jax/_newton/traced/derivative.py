@@ -23,8 +23,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from fermat_jax._arithmetic.settings import kernel_settings
-from fermat_jax._newton.traced.linear import conjugate_gradients, or_one, polar
-from fermat_jax._newton.traced.start import least
+from fermat_jax._newton.traced.linear import conjugate_gradients, damping, or_one, polar
+from fermat_jax._newton.traced.start import argmin
+from fermat_jax._newton.traced.ties import by_weight
 from fermat_jax._proof.traced.layout import Answer, Leaves, PerFocus, Point, flattened, unflattened
 
 
@@ -74,36 +75,35 @@ def _tangent(
     # In eighths, no difference overflows and no reciprocal underflows.
     r, u = polar(jnp.where(kept[:, None], x / 8 - points / 8, 0))
 
-    anchor = least(lax.stop_gradient(jnp.where(live, r / or_one(w), jnp.inf)))
+    anchor = argmin(lax.stop_gradient(jnp.where(live, r / or_one(w), jnp.inf)))
     here = kept & (points == points[anchor]).all(1)
     rest = kept & ~here & (r > 0)
-    held, r0 = jnp.where(here, w, 0).sum(), r[anchor]
+    anchor_weight, r0 = jnp.where(here, w, 0).sum(), r[anchor]
     pull, against = polar(-_combined(jnp.where(rest, w, 0), u))
     tied = (tie > 0).any()
-    free = ~tied & (rest & live).any() & ((r0 > 0) | (pull > held))
+    free = ~tied & (rest & live).any() & ((r0 > 0) | (pull > anchor_weight))
 
     nearest = jnp.where(free, lax.stop_gradient(jnp.where(rest & live, r, jnp.inf).min()), 0)
     c = jnp.where(rest & live, w * (nearest / or_one(r)), 0)
     c, reach = c / or_one(c.sum()), nearest / or_one(c.sum())  # cᵢ/C, and 1/C in eighths
-    t = r0 / or_one(r0 + held * reach)
+    t = r0 / or_one(r0 + anchor_weight * reach)
     # Close to a₀, the balance of the pulls gives u₀ better than the rounded x does.
     u0 = jnp.where(t < 0.5, against, u[anchor])
     root = jnp.where(t > 0, jnp.sqrt(or_one(t)), 0)
 
-    def squeezed(v: Array) -> Array:
+    def times_s(v: Array) -> Array:
         return root * v + (1 - root) * _along(u0, v)
 
     def product(z: Array) -> Array:
-        v = squeezed(z)
-        bent = squeezed(v - _combined(c * (u * v).sum(1), u)) + (1 - t) * (z - _along(u0, z))
-        # The last term is below the others' rounding, and keeps a singular matrix's answer finite.
-        return bent + 4 * float(jnp.finfo(x.dtype).eps) * z
+        v = times_s(z)
+        others = times_s(v - _combined(c * (u * v).sum(1), u))
+        return others + (1 - t) * (z - _along(u0, z)) + damping(x) * z
 
-    carried = _combined(jnp.where(tied, tie, jnp.where(here, w, 0) / or_one(held)), moves)
-    relative = moves - carried
+    da0 = _combined(jnp.where(tied, tie, by_weight(w, here)), moves)
+    relative = moves - da0
     forcing = _combined(c, relative) - _combined(c * (u * relative).sum(1), u)
     forcing -= _combined(dw * (8 * reach / heaviest), jnp.where(here[:, None], u0, u))
     z = lax.custom_linear_solve(
-        product, jnp.where(free, squeezed(forcing), 0), conjugate_gradients, symmetric=True
+        product, jnp.where(free, times_s(forcing), 0), conjugate_gradients, symmetric=True
     )
-    return carried + jnp.where(free, squeezed(z), 0)
+    return da0 + jnp.where(free, times_s(z), 0)

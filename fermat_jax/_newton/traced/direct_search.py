@@ -1,4 +1,4 @@
-"""Run the rounds of `solve` on foci that are joined into one array. Nothing here is trusted."""
+"""Run the rounds of `solve` on foci that are joined into one array, and carry their claims."""
 
 import jax
 import jax.numpy as jnp

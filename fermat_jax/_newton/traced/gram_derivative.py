@@ -18,12 +18,11 @@ from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from fermat_jax._arithmetic.settings import kernel_settings
-from fermat_jax._newton.traced.linear import conjugate_gradients, or_one, times
+from fermat_jax._newton.traced.linear import conjugate_gradients, damping, or_one, times
 from fermat_jax._newton.traced.ties import by_weight
 from fermat_jax._proof.traced.gram import Combination, Gram, diagonal
 from fermat_jax._proof.traced.layout import (
@@ -180,9 +179,9 @@ def _tangent(
 
     p = combined(m)
     rows = leaves, moves, foci.factors, shares, m
-    (carried, pulled), (along_p, along_own) = _over_foci(of_move, rows, [zero, zero])
-    e = pulled - m.sum() * carried
-    plain = carried + step * e
+    (da0, weighted), (along_p, along_own) = _over_foci(of_move, rows, [zero, zero])
+    e = weighted - m.sum() * da0
+    plain = da0 + step * e
     _, (across,) = _over_foci(
         lambda row: ([], [times(offset(*row), plain)]), (leaves, foci.factors), []
     )
@@ -225,8 +224,7 @@ class _Geometry(NamedTuple):
         forced = left * p_e / self.pull - dw0 / total
         coupling = step * self.cosines + left * self.to_anchor * self.to_anchor[:, None]
         roots = jnp.where(m > 0, jnp.sqrt(or_one(m)), 0)
-        # The damping is below the rounding, and keeps a singular matrix's answer finite.
-        damped = 1 + 4 * float(np.finfo(m.dtype).eps)
+        damped = 1 + damping(m)
         t = lax.custom_linear_solve(
             lambda t: damped * t - roots * times(coupling, roots * t),
             roots * (approach + self.to_anchor * forced - times(coupling, dw)),

@@ -5,7 +5,7 @@ Newton step with a line search, and then a Weiszfeld step that keeps the anchor'
 second step gives the form a + τ·Σ mᵢbᵢ which the certificate wants.
 
 The Gram matrix resolves a distance only if it is not much shorter than the way from the anchor. So
-if another focus bends φ far more than the anchor does, the matrix is taken again from there.
+if another focus has a far larger wᵢ/rᵢ than the anchor, the matrix is taken again from there.
 """
 
 from functools import reduce
@@ -15,9 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from fermat_jax._newton.traced.linear import conjugate_gradients, or_one, times
+from fermat_jax._newton.traced.linear import conjugate_gradients, damping, or_one, times
 from fermat_jax._newton.traced.ranges import focus_shifts
-from fermat_jax._newton.traced.start import least
+from fermat_jax._newton.traced.start import argmin
 from fermat_jax._proof.traced.gram import Combination, Gram, TiledLeaves, diagonal
 from fermat_jax._proof.traced.layout import Leaves, Pairs, PerFocus, Scalar, size_of, zero_like
 from fermat_jax._proof.traced.scaling import scaled
@@ -26,7 +26,7 @@ from fermat_jax._proof.traced.validity import Dropping, Weighing, as_float, weig
 _SAMPLED_COORDINATES = 32
 # Each pass resolves about seven more of the 83 decimal orders that float32 spans.
 _MOST_PASSES = 16
-# How many times more than the anchor a focus must bend φ to replace it, and to end a search early.
+# How many times the anchor's wᵢ/rᵢ a focus needs to replace it, and to end a search early.
 _BETTER, _FAR_BETTER = 4, 1024
 _STRIDES = 2.0 ** -np.r_[0:8, 8:56:2]
 
@@ -45,13 +45,13 @@ def search(foci: TiledLeaves, weights: PerFocus, dropping: Dropping, limit: Scal
         gram = foci.gram(anchor, weights, dropping)
         span = _Span.of(gram, foci.depth)
         point, dominant = _descend(span, limit)
-        straight, median, partner = _on_line(span)
-        following = jnp.where(straight, median, dominant)
+        collinear, median, partner = _on_line(span)
+        following = jnp.where(collinear, median, dominant)
         following = jnp.where(gram.weighing.solved, following, anchor)
         # A pass from a focus that is not finite only shows which foci are.
         restart = ~gram.sound & gram.weighing.solved
         following = jnp.where(
-            restart, least(jnp.where(span.weights > 0, span.squares, np.inf)), following
+            restart, argmin(jnp.where(span.weights > 0, span.squares, np.inf)), following
         )
         return count + ~restart, following, Proposal(gram, point, partner)
 
@@ -86,7 +86,7 @@ def _first_anchor(leaves: Leaves, weights: PerFocus) -> Scalar:
     leaf = max(leaves, key=size_of)
     sample = leaf.reshape(len(leaf), -1)[:, :_SAMPLED_COORDINATES].astype(jnp.float32)
     sizes = abs(sample).sum(1)
-    return least(jnp.where((weights > 0) & (sizes < np.inf), sizes, np.inf))
+    return argmin(jnp.where((weights > 0) & (sizes < np.inf), sizes, np.inf))
 
 
 class _Span(NamedTuple):
@@ -94,7 +94,7 @@ class _Span(NamedTuple):
     squares: PerFocus  # of the distances from the anchor
     weights: PerFocus
     others: PerFocus  # the weights, but zero at the anchor's place
-    held: Scalar  # the weight at the anchor's place
+    anchor_weight: Scalar  # of all the foci at the anchor's place
     anchor: Scalar
     noise: float  # about the most that rounding has changed a cosine by
 
@@ -117,7 +117,7 @@ class _Span(NamedTuple):
 
 def _descend(span: _Span, limit: Scalar) -> tuple[Combination, Scalar]:
     """The best point, and the focus that should be the anchor there."""
-    eps, total = float(jnp.finfo(span.held.dtype).eps), span.weights.sum()
+    eps, total = float(jnp.finfo(span.anchor_weight.dtype).eps), span.weights.sum()
 
     def one_round(
         carry: tuple[Scalar, Combination, PerFocus, Scalar, Scalar],
@@ -127,22 +127,23 @@ def _descend(span: _Span, limit: Scalar) -> tuple[Combination, Scalar]:
         _, square, r = span.seen_from(point.step * point.multipliers)
         residual = abs(span.others - point.multipliers * r).sum() / total
         # Each cᵢ, in units of the anchor's.
-        dominance = span.others * (jnp.sqrt(abs(square)) / r) / (span.held + eps * total)
+        dominance = span.others * (jnp.sqrt(abs(square)) / r) / (span.anchor_weight + eps * total)
         stalled = (residual < span.noise) & (residual > last / 2)
         moving = (residual > 4 * eps) & ~stalled & (dominance.max() < _FAR_BETTER)
         return count + 2, point, dominance, residual, moving
 
-    zeros, zero = jnp.zeros_like(span.others), jnp.zeros_like(span.held)
+    zeros, zero = jnp.zeros_like(span.others), jnp.zeros_like(span.anchor_weight)
     first = jnp.zeros_like(zero, jnp.int32), Combination(zeros, zero), zeros, zero + 1, zero == 0
     _, point, dominance, _, _ = lax.while_loop(lambda c: (c[0] < limit) & c[4], one_round, first)
-    return point, jnp.where(dominance.max() > _BETTER, least(-dominance), span.anchor)
+    return point, jnp.where(dominance.max() > _BETTER, argmin(-dominance), span.anchor)
 
 
 def _weiszfeld(span: _Span, y: PerFocus) -> Combination:
     """Vardi and Zhang's form of the step, which lands on the anchor if that is the answer."""
     m = span.others / span.seen_from(y)[2]
     pull = jnp.sqrt(abs((m * times(span.products, m)).sum()))
-    return Combination(m, jnp.where(pull > span.held, (1 - span.held / pull) / m.sum(), 0))
+    step = (1 - span.anchor_weight / pull) / m.sum()
+    return Combination(m, jnp.where(pull > span.anchor_weight, step, 0))
 
 
 def _newton(span: _Span, y: PerFocus) -> PerFocus:
@@ -158,7 +159,7 @@ def _newton(span: _Span, y: PerFocus) -> PerFocus:
     def projections(v: PerFocus) -> PerFocus:
         return (along * v).sum() - times(span.products, v)
 
-    damped = 1 + 4 * float(jnp.finfo(y.dtype).eps)
+    damped = 1 + damping(y)
     z = scale * conjugate_gradients(
         lambda z: damped * z - times(inner, z), -scale * projections(gradient)
     )
@@ -178,9 +179,9 @@ def _newton(span: _Span, y: PerFocus) -> PerFocus:
 def _on_line(span: _Span) -> tuple[Scalar, Scalar, Scalar]:
     """Whether the foci seem to lie on one line; if so their median, and any partner in a tie."""
     w, lengths = span.weights, jnp.sqrt(span.squares)
-    far = least(jnp.where(span.others > 0, -lengths, 1))
+    far = argmin(jnp.where(span.others > 0, -lengths, 1))
     cosines = span.products[far] / or_one(lengths) / or_one(lengths[far])
-    straight = ((span.others == 0) | (abs(cosines) >= 1 - span.noise)).all()
+    collinear = ((span.others == 0) | (abs(cosines) >= 1 - span.noise)).all()
     places = jnp.where(cosines < 0, -lengths, lengths)
     # By how much the weight beyond each focus, on either side, exceeds all the rest.
     before = times(jnp.where(places < places[:, None], 1, -1).astype(w.dtype), w)
@@ -189,6 +190,6 @@ def _on_line(span: _Span) -> tuple[Scalar, Scalar, Scalar]:
     balance = len(w) * float(jnp.finfo(w.dtype).eps) * w.sum()
     central = excess[span.anchor] <= balance
     side = jnp.where(before[span.anchor] > after[span.anchor], -places, places)
-    partner = least(jnp.where((w > 0) & (side > 0), side, np.inf))
-    tied = straight & (abs(excess[span.anchor]) <= balance)
-    return straight, jnp.where(central, span.anchor, least(excess)), jnp.where(tied, partner, -1)
+    partner = argmin(jnp.where((w > 0) & (side > 0), side, np.inf))
+    tied = collinear & (abs(excess[span.anchor]) <= balance)
+    return collinear, jnp.where(central, span.anchor, argmin(excess)), jnp.where(tied, partner, -1)

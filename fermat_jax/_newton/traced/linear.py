@@ -17,6 +17,11 @@ def or_one(x: Array) -> Array:
     return jnp.where(x > 0, x, 1)
 
 
+def damping(x: Array) -> float:
+    """Added to a matrix of norm about 1, it is below the rounding, and keeps solutions finite."""
+    return 4 * float(jnp.finfo(x.dtype).eps)
+
+
 def times(matrix: Array, vector: Array) -> Array:
     return (matrix * vector).sum(-1)
 

@@ -56,6 +56,7 @@ def median(
 
 
 def _suits_gram(leaves: Leaves) -> bool:
+    """The proof from a Gram matrix does not hold for float64 leaves. The rest is for speed."""
     k, d = len(leaves[0]), sum(map(size_of, leaves))
     small = k <= _FEW_FOCI or k <= min(_MOST_FOCI, d / _COORDINATES_PER_FOCUS)
     return small and not is_narrow(d) and all(leaf.dtype != np.float64 for leaf in leaves)
@@ -84,7 +85,7 @@ def _directly(
     shifts = focus_shifts(joined.blocks, w)
     foci = direct.rescaled(joined, shifts.common, shifts.own, shifts.least)
     points = foci.points
-    start = robust_focus(points, w, shifts.modest)
+    start = robust_focus(points, w, shifts.ordinary)
     if types.work == np.float64:
         claims = proving_rounds(points, w, start, limit, np.float64 in types.answer)
         claimed = read_claims(claims)

@@ -19,7 +19,7 @@ class Shifts(NamedTuple):
     common: Scalar
     own: PerFocus
     least: float  # Foci closer together than the kernels resolve would trap the search.
-    modest: PerFocus  # the foci that are not much larger than most
+    ordinary: PerFocus  # the foci that are not much larger than most
 
 
 def focus_shifts(blocks: Sequence[Foci], weights: PerFocus) -> Shifts:
@@ -31,5 +31,5 @@ def focus_shifts(blocks: Sequence[Foci], weights: PerFocus) -> Shifts:
     typical = upper_median(counted[:, None] - NO_HEIGHT, weights, 13)[0] + NO_HEIGHT
     shift = top - counted.max()
     shift = jnp.where(typical == NO_HEIGHT, shift, jnp.maximum(shift, floor - typical))
-    modest = (weights > 0) & (heights <= typical + 1)
-    return Shifts(shift, jnp.minimum(shift, top - heights), 2.0**least, modest)
+    ordinary = (weights > 0) & (heights <= typical + 1)
+    return Shifts(shift, jnp.minimum(shift, top - heights), 2.0**least, ordinary)

@@ -11,8 +11,8 @@ from fermat_jax._arithmetic.bits import bits
 _SAMPLED_COORDINATES = 16
 
 
-def least(scores: Array) -> Array:
-    """`argmin`, which JAX cannot lower for float64 if the caller has x64 off."""
+def argmin(scores: Array) -> Array:
+    """`jnp.argmin`, which JAX cannot lower for float64 if the caller has x64 off."""
     index = jnp.arange(len(scores), dtype=jnp.int32)
     return jnp.where(scores == scores.min(), index, len(scores) - 1).min()
 
@@ -44,4 +44,4 @@ def robust_focus(points: Array, weights: Array, eligible: Array) -> Array:
     # The last bit is given up, so that the keys are not negative.
     keys = upper_median((flipped(bits(sample)) >> 1) + lowest, weights, width - 1)
     centre = lax.bitcast_convert_type(flipped((keys - lowest) << 1), points.dtype)
-    return least(jnp.where(eligible, ((sample - centre) ** 2).sum(1), jnp.inf))
+    return argmin(jnp.where(eligible, ((sample - centre) ** 2).sum(1), jnp.inf))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from fermat_jax._newton.traced.linear import or_one
-from fermat_jax._newton.traced.start import least
+from fermat_jax._newton.traced.start import argmin
 from fermat_jax._proof.traced.layout import Foci, PerFocus, Scalar
 
 
@@ -28,9 +28,9 @@ def tie_at(points: Foci, weights: PerFocus, index: Scalar) -> SeenTie:
     cosine = ((points - a) * pull).sum(1) * inverse / jnp.sqrt((pull * pull).sum())
     ahead = others & (cosine > 0)
     noise = 16 * float(jnp.finfo(points.dtype).eps)
-    straight = (~others | (abs(cosine) >= 1 - noise)).all()
+    collinear = (~others | (abs(cosine) >= 1 - noise)).all()
     balanced = jnp.where(ahead, weights, 0).sum() == jnp.where(ahead, 0, weights).sum()
-    return SeenTie(straight & balanced & ahead.any(), least(jnp.where(ahead, square, jnp.inf)))
+    return SeenTie(collinear & balanced & ahead.any(), argmin(jnp.where(ahead, square, jnp.inf)))
 
 
 def by_weight(weights: PerFocus, chosen: PerFocus) -> PerFocus:
