@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 from fermat_jax._facilities.status import PlanStatus
 
 Progress = Callable[[float, float], object]
@@ -51,6 +53,7 @@ class Watch:
         return stopped
 
     def _report(self) -> None:
-        if self._progress and self._progress(self.cost, self.gap) is True:
+        answer = self._progress(self.cost, self.gap) if self._progress else None
+        if isinstance(answer, bool | np.bool_) and answer:
             self.reason = PlanStatus.INTERRUPTED
             self._ends = min(self._ends, time.monotonic() + _GRACE)

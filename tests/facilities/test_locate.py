@@ -140,12 +140,13 @@ def test_the_clock_stops_the_work(monkeypatch):
         assert len(set(plan.assignment)) == 7
 
 
-def test_the_caller_can_stop_the_work_and_still_gets_a_bound():
+@pytest.mark.parametrize("flag", [bool, np.bool_])
+def test_the_caller_can_stop_the_work_and_still_gets_a_bound(flag):
     seen = []
 
     def progress(cost, gap):
         seen.append(cost)
-        return gap < 0.05
+        return flag(gap < 0.05)
 
     plan = fj.locate(*scattered(120), facilities=7, gap=0, progress=progress)
     assert plan.status == fj.PlanStatus.INTERRUPTED
