@@ -98,6 +98,17 @@ def test_the_pad_covers_the_worst_device(on_sphere):
         assert Fraction(price) - Fraction(weight) * length <= rational(least)
 
 
+@needs_long_double
+def test_no_rounding_of_a_payment_is_negative():
+    """The test of a term's sign may see another rounding of it than the one that is kept."""
+    hull = Hull(np.zeros(1), np.zeros((1, 1)), np.float64(0.1), np.float64(0))
+    prices = 0.7 * 0.3 * (1 - np.arange(0, 512, 4) * 2.0**-53)
+    payers = Payers((np.full(128, 0.3),), np.full(128, 0.7), prices)
+    (paid,) = on_any_device(lambda *given: payments(*given, False).corners, payers, hull)
+    assert paid.most[-1] == 0 < paid.least[0]
+    assert (paid.least >= 0).all()
+
+
 @pytest.mark.parametrize("on_sphere", [False, True])
 def test_the_excess_on_a_box_falls_with_the_square_of_its_size(on_sphere):
     """Round the median of foci that all pay, where a bound of first order would be useless."""

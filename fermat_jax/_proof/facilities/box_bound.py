@@ -1,5 +1,6 @@
 """The kernels: the most that any site in a box earns."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -41,10 +42,8 @@ def _bounded(
         return [*paid.corners, paid.whole, paid.centre]
 
     *corners, whole, earned = row.sums(terms)
-    highest = corners[0]
-    for corner in corners[1:]:
-        highest = jnp.where(corner > highest, corner, highest)
-    # The last term brings back any NaN that the comparisons dropped.
+    highest = reduce(jnp.maximum, corners)
+    # Either is a bound. The last term brings back any NaN that a maximum dropped.
     bound = above(jnp.where(whole < highest, whole, highest), row.depth) + 0 * sum(corners)
     return BoxBound(bound, earned, hull.centre, hull.radius <= hull.blur + LEAST_RADIUS)
 

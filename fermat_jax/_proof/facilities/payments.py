@@ -114,8 +114,8 @@ def payments(payers: Payers[Values], hull: Hull[Values], on_sphere: bool) -> Pay
         middle - pull * reduce(operator.add, (each * offset[j] for j, each in enumerate(apart)))
         for offset in hull.offsets
     ]
-    # Written so that NaN stays NaN.
-    paid: list[Values] = [xp.where(term < 0, 0, term) for term in (*terms, price - weight * reach)]
+    # NaN stays NaN. The test may see another rounding of a term than the one kept, hence `abs`.
+    paid: list[Values] = [abs(xp.where(t < 0, 0, t)) for t in (*terms, price - weight * reach)]
     is_out = reduce(operator.and_, (term < 0 for term in terms))
     return Payments(paid[:-1], xp.where(is_out, 0, payers.price), paid[-1])
 
