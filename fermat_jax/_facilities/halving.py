@@ -7,7 +7,7 @@ from scipy.optimize import Bounds, minimize
 from scipy.special import logsumexp
 
 from fermat_jax._facilities.market import Market
-from fermat_jax._facilities.spaces import PerFocus
+from fermat_jax._facilities.spaces import PerFocus, in_float32
 from fermat_jax._facilities.watch import Stopped
 
 _PART, _LARGEST_PART = 1024, 3072
@@ -33,7 +33,7 @@ def _radii(market: Market, count: int) -> PerFocus:
     unit = float(market.weights @ radii) / len(market)
     if not unit > 0:
         return radii
-    costs = (halves * (market.weights / unit)).astype(np.float32)
+    costs = in_float32(halves * (market.weights / unit))
 
     def negated(prices: PerFocus, softness: float) -> tuple[float, PerFocus]:
         paid = np.maximum(prices.astype(np.float32) - costs, 0)

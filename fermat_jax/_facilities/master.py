@@ -16,7 +16,7 @@ from scipy.optimize import Bounds, minimize
 from scipy.sparse import csr_array
 
 from fermat_jax._facilities.market import Market
-from fermat_jax._facilities.spaces import PerFocus, PerSite, Sites
+from fermat_jax._facilities.spaces import PerFocus, PerSite, Sites, in_float32
 
 
 class Step(NamedTuple):
@@ -65,7 +65,7 @@ class Master:
         tau, centre = step.penalty * level, shares[self.order]
         # In these units the curvature is about the same along every axis.
         unit = np.sqrt(level / prices)
-        widths = (2 * step.band * prices / level).astype(np.float32)
+        widths = in_float32(2 * step.band * prices / level)
         found = centre, level
         sure_by_focus, doubtful_by_focus = self.sure.T, self.doubtful.T
 
@@ -115,6 +115,9 @@ def _matrix(counts: np.ndarray, columns: np.ndarray, width: int, kind: type = fl
 
 def _on_simplex(values: PerSite, total: int) -> tuple[PerSite, float]:
     """max(0, values − t) and t, for the t at which they sum to `total`."""
+    # Beside huge values the total would be lost in rounding, and no site be open.
+    offset = values.max() if abs(values.max()) > 1e12 else 0.0
+    values = values - offset
     falling = np.sort(values)[::-1]
     threshold = ((np.cumsum(falling) - total) / np.arange(1, len(values) + 1)).max()
-    return np.maximum(values - threshold, 0), float(threshold)
+    return np.maximum(values - threshold, 0), float(threshold + offset)

@@ -58,7 +58,7 @@ class PlacementSearch:
         if len(self._bounds) <= _MEMORY:
             return False
         gain = self._bounds[-1] - self._bounds[-1 - _MEMORY]
-        return gain <= 0.02 * self.gap * self.placement.cost
+        return gain <= 0.02 * max(self.placement.cost - self._bounds[-1], 0)
 
     def swap(self) -> None:
         self.placement = self._swapped(self.placement)

@@ -75,5 +75,10 @@ class UnitSphere(Flat):
         return 1 / np.maximum(lengths(sites + anchor) / 2, 0.1)
 
 
+def in_float32(values: np.ndarray) -> np.ndarray:
+    """For values that are not negative. The largest are cut, so that sums of them stay finite."""
+    return np.minimum(values, 1e30).astype(np.float32)
+
+
 def lengths(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))

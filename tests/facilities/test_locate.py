@@ -35,6 +35,23 @@ def test_the_true_optimum_lies_within_the_value(seed):
     assert plan.certified or plan.status == fj.PlanStatus.DUALITY_GAP
 
 
+@pytest.mark.parametrize(
+    ("points", "weights"),
+    [
+        ([[-1, -1], [1e100, 0], [0, 0]], [1, 5e-324, 1.7e308]),
+        ([[1, 0], [-16e-136, -13e-136], [0, 3e-136], [-9e-136, 1e-136]], [1, 1, 1, 1]),
+        ([[1, 0, 0, 0], [0, 1e-45, 0, 0], [0, 0, 0, 0]], [1e-49, 1, 1e-40]),
+    ],
+)
+def test_the_search_ends_whatever_the_spread_of_scales(points, weights):
+    calls = count()
+    most = len(points) - 1
+    plan = fj.locate(points, weights, facilities=most, progress=lambda *_: next(calls) > 2000)
+    assert plan.status != fj.PlanStatus.INTERRUPTED
+    paid = oracle.cost(points, weights, plan.points, plan.assignment)
+    assert Fraction(plan.value[0]) <= paid <= Fraction(plan.value[1])
+
+
 def test_the_oracle_knows_the_square():
     best = [oracle.optimum(np.array(SQUARE, float), np.ones(4), p) for p in (1, 2, 3, 4)]
     assert list(map(float, best)) == pytest.approx([8**0.5, (2 + 3**0.5) ** 0.5, 1, 0], abs=1e-15)
