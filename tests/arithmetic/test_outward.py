@@ -96,6 +96,11 @@ def test_interval_functions_hold_on_any_device():
             assert x == 0 or reciprocal[0] <= 1 / x <= reciprocal[1]
 
 
+def test_no_quotient_is_bounded_whose_divisor_is_beyond_the_models_range():
+    divisors = np.array([2.0**-1022, 2.0**-1000, 2.0**1000, 2.0**1022])
+    assert np.isfinite(ends(divisors, divisors)._reciprocal().hi).tolist() == [0, 1, 1, 0]
+
+
 @needs_long_double
 def test_interval_sums_and_hulls_hold_on_any_device():
     rows = np.array([[1.1] + [1e-9] * 39, [-1.1] + [1e-9] * 39, [1e-310] * 40, [-1e-310] * 40])

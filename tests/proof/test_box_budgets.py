@@ -20,7 +20,7 @@ from fermat_jax._proof.boxes.table import FociTable, TableLayout
 from fermat_jax._proof.foci import ValidFoci
 from tests import formulas
 from tests.formulas import U, length, real
-from tests.worst_device import needs_long_double, on_any_device, only_the_promise
+from tests.worst_device import needs_long_double, on_any_device, only_the_promise, without_rounding
 
 pytestmark = [pytest.mark.bounds, needs_long_double]
 
@@ -126,6 +126,28 @@ def test_what_is_flushed_is_allowed_for(weight, apart, name):
     assert weight > 1e-200 or bounds[0] <= 0 <= bounds[1]
 
 
+def test_a_flushed_square_of_a_direction_is_allowed_for_in_a_huge_hessian():
+    points, weights, x = np.array([[2.0**-399, 2.0**-919]]), np.array([2.0**399]), np.zeros(2)
+    lo, hi = narrowest(soft_functions.hessian, points, weights, x, x)
+    assert lo[0, 0] <= 2.0 ** (399 + 399 - 2 * 520) <= hi[0, 0]
+
+
+def test_the_hessians_diagonal_leaves_room_for_its_count():
+    """Its sums are given, and nothing is rounded."""
+    d = 10
+
+    def corner(x):
+        row = SimpleNamespace(depth=0, sums=lambda _: [0.0, *[1.0] * (1 + d * (d + 1))])
+        return soft_functions.hessian(row, ends(x, x)).hi[0, 0]
+
+    distance = (d + 3) / 2 + 8
+    term = 2 * (1 + distance + 8) + distance + 8 + 2
+    with only_the_promise(interval):
+        assert real(without_rounding(corner, np.zeros(d))) >= (d - 1) * (
+            1 + real((term + d - 2) * U)
+        )
+
+
 @pytest.mark.parametrize("name", ["pull", "pull_at", "pivot"])
 def test_the_weight_at_one_place_is_bounded_in_any_order(name):
     def weight(foci, box):
@@ -197,12 +219,12 @@ def test_each_range_of_the_soft_functions_is_tested():
 @pytest.mark.parametrize(("k", "d"), [(200, 1), (2, 100)])
 @pytest.mark.parametrize(("held", "pull"), [(1, 0), (0, 1), (0, -1)])
 def test_the_focus_test_leaves_room_for_any_order_of_addition(k, d, held, pull):
-    """Nothing is rounded here, so the whole count must show on either side."""
+    """Nothing is rounded here, so the whole count must show, with that of the last length."""
     points = np.zeros((1, k + 1, d))
     points[0, 1:, 0] = pull
     weights = np.r_[0, np.full(k, 2.0**-10)][None]
     margin = focus_test.surplus(points, weights, np.zeros(1, int))
-    total, units = real(weights.sum()), k - 1 + (0 if held else (d + 3) / 2 + 4)
+    total, units = real(weights.sum()), k - 1 + (0 if held else (d + 3) / 2 + 4 + d / 2)
     for true in (total * (1 - real(units * U)), total * (1 + real(units * U))):
         assert_holds((real(margin.lo), real(margin.hi)), true if held else -true)
 
@@ -212,11 +234,14 @@ def frame_of(d, exponent=0, drift=0.0):
 
 
 @pytest.mark.parametrize("stretch", [1, 1.25])
-def test_a_frames_drift_covers_its_skew_and_any_order_of_a_product(stretch):
-    d = 36
-    frame = Frame.of(np.zeros((1, d)), np.diag(np.r_[stretch, np.ones(d - 1)])[None], np.zeros(1))
-    skew = Fraction(stretch) ** 2 - 1
-    assert Fraction(frame.drift[0]) >= skew + (36 * 6 + 1) * Fraction(U) * (1 + skew)
+def test_a_frames_drift_covers_its_skew_and_any_order_of_a_product(stretch, monkeypatch):
+    """The second time, the skew's own enclosure leaves no room for the product to hide in."""
+    d, skew = 36, Fraction(stretch) ** 2 - 1
+    given = np.zeros((1, d)), np.diag(np.r_[stretch, np.ones(d - 1)])[None], np.zeros(1)
+    needed = skew + (36 * 6 + 1) * Fraction(U) * (1 + skew)
+    assert Fraction(Frame.of(*given).drift[0]) >= needed
+    monkeypatch.setattr(Interval, "norm", lambda _: Interval([float(skew)]))
+    assert Fraction(Frame.of(*given).drift[0]) >= needed
 
 
 @pytest.mark.parametrize(("d", "drift"), [(1, 0), (1, 2.0**40), (256, 0.25)])
@@ -244,6 +269,14 @@ def test_a_restored_point_is_within_its_error_of_all_that_the_box_and_the_drift_
         for corner in (lo, hi):
             corner = corner * real(2.0) ** exponent
             assert error >= length(origin + corner - point) + drift * length(corner)
+
+
+@pytest.mark.parametrize(("origin", "drift"), [(0, 1.0), (2.0**60, 0.0)])
+def test_the_lengths_in_a_restored_error_leave_room_for_any_order_of_addition(origin, drift):
+    """Either the drift or the sum with the origin may move each of 256 coordinates by 1."""
+    frame = frame_of(256, drift=drift)._replace(origin=np.full((1, 256), float(origin)))
+    _, error = frame.restore(Interval(np.ones((1, 256))))
+    assert error >= 16 * (1 + 130 * U)
 
 
 def test_a_subnormal_error_is_scaled_back_upward():

@@ -65,13 +65,13 @@ def test_probes_hold_on_any_device(k, away):
 def test_probes_leave_room_for_their_count_and_for_the_smoothing(level, step):
     """A rise has 26 units of W‖h‖ and a pull 22 of W, and each has the sum's depth."""
     frame, x = frame_of(np.zeros((1, 2)), np.array([0.7])), np.array([[0.3 * step, 0]])
-    for value in np.random.default_rng(0).uniform(0.1, 0.2, 20) * step:
+    for depth, value in enumerate(np.random.default_rng(0).uniform(0.1, 0.2, 20) * step, 20):
         at_centre = level * value
-        probes = enclosed(frame, at_centre, x, np.array([value, 0, 0]), 200)
-        error = real(frame.total) * (real(x[0, 0]) * (26 + 200) * U + SMOOTHING)
+        probes = enclosed(frame, at_centre, x, np.array([value, 0, 0]), depth)
+        error = real(frame.total) * (real(x[0, 0]) * (26 + depth) * U + SMOOTHING)
         assert real(probes.lower[0]) <= real(value) - error + at_centre
         assert real(probes.upper[0]) >= real(value) + error + at_centre
-        assert real(probes.drift[0]) >= real(frame.total) * (22 + 200) * U
+        assert real(probes.drift[0]) >= real(frame.total) * (22 + depth) * U
 
 
 def test_probes_in_balls_hold_and_allow_for_what_scaling_lost():
@@ -91,6 +91,8 @@ def test_probes_in_balls_hold_and_allow_for_what_scaling_lost():
     lost = probe_in_balls(frame_of(np.zeros((1, 2)), np.ones(1)), 0.0, np.zeros((1, 2)))
     assert max(lost.lower[0], -lost.upper[0]) <= -(2.0**-1074) * 2.0**200
     assert lost.drift[0] >= 2.0**-1074
+    exact = probe_in_balls(frame_of(np.zeros((1, 2)), np.ones(1)), 0.0, np.eye(1, 2))
+    assert exact.lower[0] < 1 < exact.upper[0]
 
 
 @pytest.mark.parametrize("tile", [4, 256])
@@ -112,7 +114,7 @@ def test_a_frame_bounds_the_total_weight_and_loses_no_focus():
     assert (large.spacing(0.0) == np.spacing(large.centre)).all()
 
 
-@pytest.mark.parametrize("scale", [1, 2.0**-520])
+@pytest.mark.parametrize("scale", [1, 2.0**-511])
 def test_a_turn_that_rounding_or_underflow_hides_is_decided_exactly(scale):
     along = np.random.default_rng(3).uniform(-1, 1, (3, 200, 1))
     a, b, c = (along * [0.3, 0.7] + 0.1) * scale
@@ -122,7 +124,7 @@ def test_a_turn_that_rounding_or_underflow_hides_is_decided_exactly(scale):
     assert found.tolist() == np.sign(u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0]).tolist()
 
 
-@pytest.mark.parametrize("scale", [1, 2.0**-530])
+@pytest.mark.parametrize("scale", [1, 2.0**-520])
 def test_foci_on_a_line_do_not_pass_for_bent_because_their_differences_round(scale):
     rng = np.random.default_rng(4)
     along = np.ldexp(rng.integers(1, 2**40, (3000, 3, 1)), rng.integers(-60, -35, (3000, 3, 1)))
@@ -143,6 +145,14 @@ def test_an_area_leaves_room_for_the_roundings_of_its_terms(size, width):
     assert high >= area + room
 
 
+def test_an_area_is_rounded_outward_once_its_error_is_added():
+    """The one term is exact, and has the count of three roundings and of `fsum`."""
+    for width in np.random.default_rng(7).uniform(1, 2, 9):
+        low, high = polygons.area_bounds(np.array([[0, 0], [width, 0], [0, 2]]))
+        assert low <= Fraction(width) * (1 - 5 * Fraction(U))
+        assert high >= Fraction(width) * (1 + 5 * Fraction(U))
+
+
 @pytest.mark.parametrize("off", [0, 1e-9, 99])
 def test_a_distance_from_a_polygon_covers_its_rounding(off):
     rng, n = np.random.default_rng(5), 3000
@@ -157,13 +167,14 @@ def test_a_distance_from_a_polygon_covers_its_rounding(off):
         assert (bound(polygon * 0 + 1e-170, polygon * 0, along) >= 1e-170).all()
 
 
-@pytest.mark.parametrize("drift", [0, 999])
+@pytest.mark.parametrize("drift", [0, 1.5, 999])
 def test_a_cut_excludes_no_point_at_which_its_bound_is_not_positive(drift):
+    """With a drift of 1.5 the rise all but cancels it. The 1-norm stands in for the length."""
     rng, n = np.random.default_rng(6), 3000
     origin, steps, gradient = rng.uniform(1, 2, (3, n, 2))
-    origin, points = (x.astype(np.longdouble) for x in (origin, origin + steps * [1, 0]))
+    origin, points = (x.astype(np.longdouble) for x in (origin, origin + steps))
     steps = points - origin
-    lower = drift * steps[:, 0] - (gradient * steps).sum(1)
+    lower = drift * steps.sum(1) - (gradient * steps).sum(1)
     size = abs(lower) + (gradient * steps).sum(1)
 
     def excluded(lower):

@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 
 from fermat_jax._arithmetic.interval import ends
-from fermat_jax._proof.facilities import box_bound, claims, demand, halving, payments
+from fermat_jax._proof.facilities import box_bound, claims, demand, halving, payments, regions
 from fermat_jax._proof.facilities.demand import Demand, Siting
 from fermat_jax._proof.facilities.payments import Hull, Payers, Payments, hull_of
-from fermat_jax._proof.facilities.regions import regions_of
 from fermat_jax._proof.globe.surfaces import SPHERE
 from fermat_jax._proof.verdict import bounded
 from tests.allowances import LOWER, assert_covered_on_the_host
-from tests.worst_device import LONG, needs_long_double, on_any_device
+from tests.noisy_host import noisy, restart
+from tests.worst_device import LONG, needs_long_double, on_any_device, only_the_promise
 
 pytestmark = [pytest.mark.bounds, needs_long_double]
 
@@ -157,6 +157,9 @@ def test_a_subnormal_cost_is_rounded_up():
 
 def test_the_first_region_holds_every_focus_with_a_unit_to_spare():
     found = Demand(siting_of([[-0.75], [0], [0.75]]))
-    (region,) = regions_of(found, np.ones(3))
-    assert region.lo[0] <= -0.75 * (1 + U)
-    assert region.hi[0] >= 0.75 * (1 + U)
+    found.points = noisy(found.points)
+    restart()
+    with only_the_promise(regions):
+        roots = [root for _ in range(20) for root in regions._roots(found, np.arange(3))]
+    assert max(root.lo[0] for root in roots) <= -0.75 * (1 + U)
+    assert min(root.hi[0] for root in roots) >= 0.75 * (1 + U)

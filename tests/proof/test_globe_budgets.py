@@ -48,6 +48,8 @@ def test_the_positive_root():
     square, linear, constant = some(3, N, decades=3)
     covered(UPPER, polar._positive_root, square, linear, constant)
     assert polar._positive_root(*np.array([[2.0**-501], [1], [1]])) == np.inf
+    with np.errstate(under="ignore"):
+        assert polar._positive_root(*np.array([[4], [0], [2.0**-1074]])) >= 2.0**-538
 
 
 def seen(distance, east, north, weights):
@@ -153,6 +155,16 @@ def test_convexity_is_not_claimed_for_a_focus_that_may_be_past_the_equator():
 def test_bounds_return_to_the_callers_weights_rounded_outward():
     sites = Sites(SPHERE, Runs(np.array([1])), np.zeros((1, 2)), np.array([5e-324]), np.zeros(1))
     assert sites.unscaled(np.array([0.8]), np.array([1.2])).tolist() == [[5e-324, 15e-324]]
+
+
+@pytest.mark.parametrize("light", [1, 3])
+def test_the_value_holds_when_a_share_underflows(light):
+    """Halved, one subnormal is rounded down to none, and three are rounded up to two."""
+    places, weights = np.array([[0, 0], [90, 0.0]]), np.array([1, light * 5e-324])
+    sites = Sites(SPHERE, Runs(np.array([2])), places, weights, np.arange(2))
+    with np.errstate(under="ignore"):
+        lower, upper = Polar(sites, places[:1]).value
+    assert lower <= LONG(weights[1]) / 2 * (np.pi / 2 * SPHERE.a) <= upper
 
 
 def test_b_is_at_most_the_polar_radius():

@@ -111,6 +111,26 @@ def test_the_stated_depth_is_at_least_the_measured_one(k, d, packed):
     )
 
 
+@pytest.mark.parametrize(("k", "depth"), [(5, 5 + 0 + 2), (520, 64 + 4 + 2)])
+def test_the_depth_in_high_dimension_is_that_of_the_guarantees_table(k, depth):
+    points = np.random.default_rng(0).random((1, k, 14))
+    assert judged(points, np.ones((1, k)), np.zeros((1, 14)))[0].additions == depth
+
+
+def test_the_anchor_is_ruled_out_only_past_the_rounding_of_its_distance():
+    """The iterate is the origin. The anchor is too light, and too far off the plane, to matter."""
+
+    def with_anchor_at(away):
+        points = np.array([[[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0, 0, -away]]])
+        weights = np.array([[1.01, 1, 1, 1, 1e-40]])
+        return judged(points, weights, -points[:, -1])[1]
+
+    # The error is the radius and 6 units. A length has 10.5, and `below` and `above` add 5.
+    (error,) = with_anchor_at(with_anchor_at(0.01).error[0]).error
+    assert not with_anchor_at(error * (1 + 4 * U)).off_foci
+    assert with_anchor_at(error * (1 + 16 * U)).off_foci
+
+
 TRIANGLE = np.array([[1, 0], [0, 1.0], [0, 0]])
 BEYOND_THE_RANGE = {
     "r": (TRIANGLE * 2.0**-129, [1, 1, 1], 0),

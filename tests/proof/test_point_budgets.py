@@ -6,14 +6,18 @@ import jax
 import numpy as np
 import pytest
 
+from fermat_jax._arithmetic.balls import precision
+from fermat_jax._arithmetic.double_double import Pair
 from fermat_jax._proof.point import certificate as proof
 from fermat_jax._proof.point.budgets import Budgets, budgets
 from fermat_jax._proof.point.certificate import certificate
 from fermat_jax._proof.point.claims import verdict_of
+from fermat_jax._proof.point.distance import to_segment
 from fermat_jax._proof.point.merging import merge
 from fermat_jax._proof.point.moments import Moments, PaddedFoci, Site, moments
 from tests import formulas
-from tests.formulas import real
+from tests.formulas import U, real
+from tests.proof.test_beyond_float64 import ends, from_sums
 from tests.worst_device import (
     needs_long_double,
     on_any_device,
@@ -198,6 +202,25 @@ def test_a_flushed_weight_far_away_is_allowed_for_in_the_value():
     assert assert_true_on_any_device(points, weights, zero, zero, zero).at_anchor.all()
 
 
+@pytest.mark.parametrize(
+    ("anchor", "lost"), [(np.float32(1e-40), 1e-40), (np.float64(2.0**-520), U * 2.0**-520)]
+)
+def test_the_error_covers_a_flushed_anchor_and_a_length_whose_square_is_flushed(anchor, lost):
+    """The value is zero and the weight huge, so that the radius is smaller than either."""
+    zero, one = np.zeros((2, 1)), np.ones(1)
+    sums = Moments(zero, np.zeros((2, 2, 1)), 0 * one, one, 2.0**127 * one, *[0 * one] * 6)
+    proven = on_any_device(certificate, Site(np.full((2, 1), anchor), zero, zero), sums, zero)
+    assert lost <= proven.error.least < 1e-30
+
+
+def test_a_float32_weight_that_widening_may_flush_spoils_the_value():
+    points, offset = np.tile(np.eye(2, dtype=np.float32), (2, 1, 1)), np.zeros((2, 2))
+    foci = PaddedFoci(points, np.array([[1, 2e-38], [1, 1e-38]], np.float32))
+    site = Site(points[:, 0].T, offset, offset)
+    value = without_rounding(lambda *given: moments(*given, omit=False).value, foci, site)
+    assert np.isnan(value).tolist() == [False, True]
+
+
 def test_float64_is_given_up_just_where_the_slope_is_below_its_rounding_error():
     ones, zero = np.ones(2), np.zeros((2, 2))
     sums = Moments(np.array([[1e-15, 1e-13], [0, 0]]), zero[None] + zero[:, None], *[ones] * 9)
@@ -242,6 +265,23 @@ def test_a_pass_that_lands_on_a_focus_stays_finite(dtype):
 
     site = Site(points[:, 0].T, offset, offset)
     assert np.isfinite(without_rounding(trace, PaddedFoci(points, None), site)).all()
+
+
+def test_the_distance_to_a_segment_leaves_room_for_any_order_of_addition():
+    """Nothing is rounded here, and the segment's middle is nearer than its ends."""
+    end = np.eye(1, 257)
+    (bound,) = to_segment(1 - end, -end, end)
+    assert 16 * (1 + 130 * U) <= bound < 16 * (1 + 1e-13)
+
+
+def test_the_double_double_curvature_allows_for_the_quotient_of_b_and_c():
+    """A made-up b of 64C outweighs the rest. It has 43 + 1 units, each twice, and C has 43."""
+    with precision(200):
+        at = from_sums(trace=1.0)
+        at.sums = at.sums._replace(mixed=Pair.of(np.array([0, 64.0])))
+        least = ends(at.curvature)[0]
+    mixed = 64 * (1 + real(44 * U)) + 207 * U
+    assert least <= (0.4 * 0.6 - mixed**2) * (1 + real(43 * U))
 
 
 class Term(float):

@@ -62,7 +62,11 @@ def test_the_least_eigenvalue(k, cosine):
     inner = most * most[:, None] * np.where(np.eye(k), 1 + 1e-9, cosine)
     weights = np.r_[1, heavy_first(k - 1) / 999]
     eigenvalue = gram_certificate._least_eigenvalue
-    assert_covered_on_any_device(LOWER, eigenvalue, MODULES, weights, inner, 1 / most, most)
+    # The caller's last sum may have rounded `inner` down.
+    computed = weights, Range(inner * (1 - LONG(U)), LONG(inner)), 1 / most, most
+    assert_covered_on_any_device(
+        LOWER, eigenvalue, MODULES, weights, inner, 1 / most, most, as_computed=computed
+    )
 
 
 @pytest.mark.parametrize(
@@ -110,6 +114,33 @@ def test_the_radius_from_a_gram_matrix_within_its_budget(k, depth, result):
     )
 
 
+@pytest.mark.parametrize(("k", "balance"), [(2, 1 - 1e-9), (2, 1e-9), (30, 1e-9)])
+def test_the_slope_and_the_nearest_focus_from_exact_distances(k, balance, monkeypatch):
+    """Each mᵢrᵢ is that share of wᵢ. The anchor has no weight, and ‖p‖ is next to nothing."""
+    w, r, given = heavy_first(k), some(k), []
+    monkeypatch.setattr(gram_certificate, "convexity_radius", lambda *x: given.append(x) or 0.0)
+
+    def bounds(w, m, r):
+        roots = iter([(r, r), (1e-18, 1e-18)])
+        monkeypatch.setattr(gram_certificate, "_roots", lambda *_: next(roots))
+        gram = Gram(0, np.eye(k), Weighing(w, True, True, True), True)
+        gram_certificate.distance_to_minimiser(gram, Combination(m, 0.0), 1)
+        slope, _, nearest = given.pop()
+        return jax.numpy.stack([slope, nearest])
+
+    assert_covered_on_any_device(UPPER, bounds, MODULES, w, w / r * balance, r)
+
+
+def test_the_radius_reaches_an_anchor_whose_squared_distance_is_flushed():
+    """The anchor has all but 2⁻¹⁰⁰⁰ of the weight, and is 2⁻²⁰⁰·2⁻²⁰⁰·2⁻¹⁴⁹ from the point."""
+    gram = Gram(
+        0, np.diag([0, 2.0**-298]), Weighing(np.array([0.9, 2.0**-1000]), *[True] * 3), True
+    )
+    point = Combination(np.array([0, 2.0**-200]), np.float64(2.0**-200))
+    radius, _ = on_any_device(lambda *x: gram_certificate.distance_to_minimiser(*x, 1), gram, point)
+    assert 2.0**-549 <= radius.least < 1e-50
+
+
 def test_the_anchor_is_claimed_only_once_its_weight_is_past_the_pull_by_every_count():
     """Two foci at a right angle pull it with √2, and 78 of no weight only raise the counts."""
     k, m = 81, np.r_[1.0, 1, np.zeros(79)]
@@ -148,6 +179,7 @@ def test_the_depth_of_a_sum_over_tiles_counts_the_tiles_and_their_width():
         (True, 0, 1.3, 0),
         (True, 0, 0, 0),
         (False, 1.3, 0, 0),
+        (False, 1.3, 0, 1e-18),
         (False, 0, 0, 1.3),
         (False, 0, 0, 1e-160),
     ],
@@ -179,6 +211,13 @@ def test_a_bound_is_scaled_and_narrowed_upward():
         narrow = jax.jit(lambda x: scaling.scaled_up(x, -20, np.float32))(bounds)
     for bound, found in zip(bounds, np.asarray(narrow), strict=True):
         assert Fraction(bound) / 2**20 <= rational(found) <= bound / 2**20 * (1 + 1e-6) + 2e-38
+
+
+def test_no_subnormal_is_left_on_a_device_that_keeps_them():
+    def both(x):
+        return scaling.scaled(x[0], 0, np.float64), scaling.narrowed(x[1], np.float32)
+
+    assert without_rounding(both, np.array([1e-310, 1e-40])) == (0, 0)
 
 
 def test_either_bound_is_rounded_up_to_float32(monkeypatch):
