@@ -114,7 +114,7 @@ class Interval:
     @property
     @in_float64
     def radius(self) -> Any:
-        """For boxes: an upper bound of the distance from `mid` to the farthest corner."""
+        """An upper bound of the distance from a box's `mid` to its farthest corner."""
         return (self - exactly(self.mid)).norm().hi
 
     def __repr__(self) -> str:

@@ -9,9 +9,9 @@ import polars as pl
 
 from fermat_jax._cli.centre_table import centre_table
 from fermat_jax._cli.problem import FileProblem
-from fermat_jax._files.table import counted, listing
+from fermat_jax._files.table import listing
 from fermat_jax._outcome.status import Route, Status
-from fermat_jax._terminal import in_flags
+from fermat_jax._terminal import counted, in_flags
 
 if TYPE_CHECKING:
     from fermat_jax._api.solution import Solution

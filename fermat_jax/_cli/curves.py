@@ -11,9 +11,8 @@ from fermat_jax._api.curve import Ellipse
 from fermat_jax._api.ellipse import curves_or_reasons
 from fermat_jax._api.tracing import NoCurve
 from fermat_jax._cli.problem import FileProblem
-from fermat_jax._files.table import counted
 from fermat_jax._proof.decimals import enclosure, rounded_up, scaled
-from fermat_jax._terminal import aligned_rows, in_flags, progress
+from fermat_jax._terminal import aligned_rows, counted, in_flags, progress
 from fermat_jax.geo._rings import geometry_on_globe
 
 _POLYGONS = ("inner", "outer")

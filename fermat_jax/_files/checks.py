@@ -8,7 +8,8 @@ import polars as pl
 from fermat_jax._files.columns import Columns
 from fermat_jax._files.names import DEGREE_LIMITS
 from fermat_jax._files.request import Request
-from fermat_jax._files.table import PLACE, Table, counted, listing
+from fermat_jax._files.table import PLACE, Table, listing
+from fermat_jax._terminal import counted
 
 _SKIP = "is a missing value. To leave out such rows, pass --skip-missing"
 _PLACEHOLDERS = [

@@ -9,7 +9,8 @@ from fermat_jax._files.columns import Columns, find
 from fermat_jax._files.numbers import read_numbers
 from fermat_jax._files.request import Request
 from fermat_jax._files.spelling import is_amount
-from fermat_jax._files.table import PLACE, Table, counted
+from fermat_jax._files.table import PLACE, Table
+from fermat_jax._terminal import counted
 
 _QUOTED = re.compile("""'[^']*'|"[^"]*\"""")
 _BEFORE_TEXT = r"""["`]?\s*(?:[=<>!~]+|(?:not\s+)?(?:i?like|in|between))\s*\(?\s*'"""

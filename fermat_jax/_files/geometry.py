@@ -8,7 +8,8 @@ import numpy as np
 from fermat_jax._api.shapes import centroids
 from fermat_jax._extras import require
 from fermat_jax._files.request import Request
-from fermat_jax._files.table import as_argument, counted
+from fermat_jax._files.table import as_argument
+from fermat_jax._terminal import counted
 
 
 def _shapely() -> ModuleType:

@@ -23,7 +23,8 @@ from fermat_jax._files.formats.tsplib import is_tsplib, read_tsplib
 from fermat_jax._files.formats.workbook import read_workbook
 from fermat_jax._files.names import axes_of
 from fermat_jax._files.request import Request
-from fermat_jax._files.table import as_argument, counted, listing, numbered
+from fermat_jax._files.table import as_argument, listing, numbered
+from fermat_jax._terminal import counted
 
 _NPY, _PARQUET, _GZIP = b"\x93NUMPY", b"PAR1\x15", b"\x1f\x8b"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

@@ -148,7 +148,3 @@ def as_argument(*names: str) -> str:
     if re.fullmatch(r"[\w.,-]+", text):
         return text
     return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -8,7 +8,8 @@ import math
 from pathlib import Path
 from typing import Any
 
-from fermat_jax._files.table import counted, listing
+from fermat_jax._files.table import listing
+from fermat_jax._terminal import counted
 from fermat_jax.sweep import _rules as rules
 from fermat_jax.sweep import _table as table
 from fermat_jax.sweep._cell import Settings, fingerprint

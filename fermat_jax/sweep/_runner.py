@@ -11,9 +11,8 @@ from typing import Self
 
 import polars as pl
 
-from fermat_jax._files.table import counted
 from fermat_jax._subdivision import MAX_DIMENSION
-from fermat_jax._terminal import note, progress
+from fermat_jax._terminal import counted, note, progress
 from fermat_jax.sweep import _rules as rules
 from fermat_jax.sweep import _table as table
 from fermat_jax.sweep._cell import Cell

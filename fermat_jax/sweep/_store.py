@@ -15,8 +15,8 @@ from pathlib import Path
 import polars as pl
 
 from fermat_jax._files.atomic import write_atomically
-from fermat_jax._files.table import counted
 from fermat_jax._files.writing import to_delimited, to_parquet
+from fermat_jax._terminal import counted
 from fermat_jax.sweep import _records as records
 from fermat_jax.sweep import _table as table
 from fermat_jax.sweep._cell import Settings

@@ -101,7 +101,7 @@ def no_locks(request, monkeypatch):
     monkeypatch.setattr(locks, "LEASE_SECONDS", 0.3)
 
 
-def test_markers_of_a_run_killed_on_another_machine_expire(no_locks, ran, capsys):
+def test_markers_of_a_run_killed_on_another_machine_expire(no_locks, ran):
     held = locks.Locks(Path("out"), print)
     with held.running("shard-1-of-1"), held.writing:
         left = {path: path.read_text() for path in held.home.glob("*.lease")}
@@ -110,14 +110,14 @@ def test_markers_of_a_run_killed_on_another_machine_expire(no_locks, ran, capsys
         assert socket.gethostname() in marker
         path.write_text(marker.replace(socket.gethostname(), "another-node"))
     assert len(sweep.run(config(1, 2), "out")) == 2
-    assert "has no locks" in capsys.readouterr().err
     assert not list(held.home.glob("*.lease"))
 
 
 @pytest.mark.parametrize("no_locks", [errno.ENOSYS], indirect=True)
-def test_without_locks_a_living_twin_is_still_kept_out(no_locks, ran, monkeypatch):
+def test_without_locks_a_living_twin_is_still_kept_out(no_locks, ran, monkeypatch, capsys):
     monkeypatch.setattr(locks, "LEASE_SECONDS", 1.5)
     twin = locks.Locks(Path("out"), print)
     with twin.running("shard-1-of-1"), pytest.raises(ValueError, match="already running"):
         sweep.run(config(1), "out")
+    assert "has no locks" in capsys.readouterr().err
     assert ran == []

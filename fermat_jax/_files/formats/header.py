@@ -12,15 +12,8 @@ import polars as pl
 from fermat_jax._files.names import axis_of, plain
 from fermat_jax._files.request import Request
 from fermat_jax._files.spelling import is_missing, is_number, is_value
-from fermat_jax._files.table import (
-    SAMPLE_CELLS,
-    SAMPLE_ROWS,
-    Table,
-    check_width,
-    counted,
-    listing,
-    numbered,
-)
+from fermat_jax._files.table import SAMPLE_CELLS, SAMPLE_ROWS, Table, check_width, listing, numbered
+from fermat_jax._terminal import counted
 
 Record = tuple[int, list[str]]
 """A row that is not blank, with its number in the file."""

@@ -5,7 +5,8 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from fermat_jax._files.request import Request
-from fermat_jax._files.table import brief, counted
+from fermat_jax._files.table import brief
+from fermat_jax._terminal import counted
 
 _OPENING = re.compile(
     rb"\s*<(\?xml|!|(\w+:)?(kml|gpx|html|osm|ogr|gdal|vrt|wfs|gml))", re.IGNORECASE

@@ -10,7 +10,8 @@ import polars as pl
 from fermat_jax._files.formats.header import Layout, Record, find_layout, is_comment, take_sample
 from fermat_jax._files.request import Request
 from fermat_jax._files.spelling import is_missing, is_value
-from fermat_jax._files.table import PLACE, Table, counted, listing
+from fermat_jax._files.table import PLACE, Table, listing
+from fermat_jax._terminal import counted
 
 _BATCH_CELLS = 500_000
 

@@ -11,7 +11,8 @@ from fermat_jax._files.formats.rows import table_of
 from fermat_jax._files.formats.sheet_marks import Marks, marks_of
 from fermat_jax._files.request import Request
 from fermat_jax._files.spelling import is_number, is_value, location_kind, unmistakable
-from fermat_jax._files.table import PLACE, Table, counted, listing
+from fermat_jax._files.table import PLACE, Table, listing
+from fermat_jax._terminal import counted
 
 if TYPE_CHECKING:
     from fastexcel import DType, ExcelReader

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from fermat_jax._files.table import counted
-from fermat_jax._terminal import printable
+from fermat_jax._terminal import counted, printable
 from fermat_jax.plot import _palette as palette
 from fermat_jax.plot._canvas import PLAIN, matplotlib
 from fermat_jax.sweep._chart.names import (
