@@ -117,7 +117,7 @@ def four_devices():
     ran.clear()
     points, weights = hard_batch(len(KINDS))
     with jax.default_device(jax.devices()[3]):
-        solution = fj.solve(points, weights)
+        solution = fj.solve(points, weights, backend="jax")
     assert ("search", 3) in ran
     assert {device for name, device in ran if name != "search"} == {0}
     assert solution.certified.all()

@@ -54,10 +54,12 @@ def test_only_an_ieee_device_that_passes_may_prove(platform, passes, trusted, mo
 
 
 def test_a_cpu_under_fast_math_is_not_taken_on_trust(monkeypatch):
+    # XLA reads its flags once, so it must do that before they are changed for this test.
+    assert devices.trusted(jax.devices("cpu")[0])
     devices.trusted.cache_clear()
     monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=true")
     with pytest.raises(RuntimeError, match="nothing can be proven"):
-        fj.solve([[0, 0], [1, 0], [0, 1]])
+        fj.solve([[0, 0], [1, 0], [0, 1]], backend="jax")
 
 
 def test_fast_math_in_a_file_of_flags_is_found_by_its_effects(tmp_path):
