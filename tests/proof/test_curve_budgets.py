@@ -114,7 +114,7 @@ def test_a_frame_bounds_the_total_weight_and_loses_no_focus():
     assert (large.spacing(0.0) == np.spacing(large.centre)).all()
 
 
-@pytest.mark.parametrize("scale", [1, 2.0**-511])
+@pytest.mark.parametrize("scale", [1, 2.0**-520])
 def test_a_turn_that_rounding_or_underflow_hides_is_decided_exactly(scale):
     along = np.random.default_rng(3).uniform(-1, 1, (3, 200, 1))
     a, b, c = (along * [0.3, 0.7] + 0.1) * scale
@@ -130,6 +130,8 @@ def test_foci_on_a_line_do_not_pass_for_bent_because_their_differences_round(sca
     along = np.ldexp(rng.integers(1, 2**40, (3000, 3, 1)), rng.integers(-60, -35, (3000, 3, 1)))
     points = along * [3, 1001] * scale
     assert (line_axis(points, np.ones((3000, 3))) == 0).all()
+    with np.errstate(under="ignore"):
+        assert scale == 1 or not polygons.orientation(*points.swapaxes(0, 1)).any()
 
 
 @pytest.mark.parametrize("size", [1, 1e-170])

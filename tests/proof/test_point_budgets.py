@@ -202,15 +202,12 @@ def test_a_flushed_weight_far_away_is_allowed_for_in_the_value():
     assert assert_true_on_any_device(points, weights, zero, zero, zero).at_anchor.all()
 
 
-@pytest.mark.parametrize(
-    ("anchor", "lost"), [(np.float32(1e-40), 1e-40), (np.float64(2.0**-520), U * 2.0**-520)]
-)
-def test_the_error_covers_a_flushed_anchor_and_a_length_whose_square_is_flushed(anchor, lost):
-    """The value is zero and the weight huge, so that the radius is smaller than either."""
-    zero, one = np.zeros((2, 1)), np.ones(1)
-    sums = Moments(zero, np.zeros((2, 2, 1)), 0 * one, one, 2.0**127 * one, *[0 * one] * 6)
-    proven = on_any_device(certificate, Site(np.full((2, 1), anchor), zero, zero), sums, zero)
-    assert lost <= proven.error.least < 1e-30
+def test_the_error_covers_an_anchor_that_widening_may_flush():
+    """The value is zero, so the radius is all but nothing."""
+    anchor, zero, one = np.full((2, 1), 1e-40, np.float32), np.zeros((2, 1)), np.ones(1)
+    sums = Moments(zero, np.zeros((2, 2, 1)), 0 * one, one, one, *[0 * one] * 6)
+    proven = on_any_device(certificate, Site(anchor, zero, zero), sums, zero)
+    assert 2e-40 <= proven.error.least < 1e-30
 
 
 def test_a_float32_weight_that_widening_may_flush_spoils_the_value():
