@@ -52,6 +52,8 @@ def main(picture: Path) -> None:
             axis_labels=("Easting (km)", "Northing (km)"),
             ax=ax,
         )
+        for entry in ax.get_legend().get_texts():
+            entry.set_text(entry.get_text().replace("Foci", "Capitals"))
 
     figure.supxlabel(CREDIT, fontsize="x-small", color="dimgrey")
     picture.parent.mkdir(parents=True, exist_ok=True)
