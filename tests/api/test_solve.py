@@ -258,3 +258,15 @@ def test_strict_jax_settings_are_no_obstacle():
         jax.debug_nans(True),
     ):
         assert fj.solve(KITE).certified
+
+
+def test_the_value_is_sharp_where_the_answer_is_a_focus(rng, backend):
+    """The foci lie near one line, so that a float64 step often lands on one from afar."""
+    foci = np.array([[-4, 2], [59, 45], [-109, -78], [-45, -23], [37, 31], [-49, -35]])
+    points = foci + rng.normal(size=(200, 6, 2))
+    weights = [1.772, 3.837, 1.336, 0.777, 0.51, 0.257]
+    solution = fj.solve(points, weights, backend=backend)
+    low, high = solution.value[solution.focus >= 0].T
+    assert len(low) > 100
+    assert (high - low <= 2e-10 * high).all()
+    assert (solution.route == fj.Route.METHOD).all()

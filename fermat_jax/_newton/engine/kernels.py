@@ -61,11 +61,14 @@ def conclude_round(
     proven = certificate(site, sums, moved.offset)
     spread = jnp.where(sums.trace > 0, sums.weight / sums.trace, 0)
     eps = jnp.where(jnp.isnan(eps), eps_formula(spread, norm(proven.point), TINY), eps)
+    # A long step onto a focus proves the answer, but leaves its value loose until the next round.
+    arrived = proven.at_anchor & jnp.any(site.offset != 0, axis=0)
+    loose = arrived & (proven.low < (1 - 1e-10) * proven.high)
     # In high dimension another round may yet improve the probe.
-    exhausted = proven.exhausted * (MAX_STALLS if is_narrow(len(site.offset)) else 1)
+    exhausted = (proven.exhausted & ~loose) * (MAX_STALLS if is_narrow(len(site.offset)) else 1)
     progress = Progress(
         sound=proven.sound,
-        done=proven.at_anchor | (proven.off_foci & (proven.error <= eps)),
+        done=~loose & (proven.at_anchor | (proven.off_foci & (proven.error <= eps))),
         stalls=jnp.where(proven.sound, exhausted, 1),
         rounds=jnp.ones_like(eps),
         eps=eps,

@@ -56,7 +56,7 @@ struct InstanceSource {
 struct Solver::Attempt {
     const Instance *instance = nullptr;
     Index id = 0;
-    bool open = false, fresh = true, may_tie = true;
+    bool open = false, fresh = true, may_tie = true, on_focus = false;
     int stalls = 0; // how many rounds in a row could prove nothing more
 };
 
@@ -85,7 +85,11 @@ inline void Solver::conclude(Attempt &attempt, Index lane, const Certificate &pr
     const double error = proven.error[lane],
                  eps = job_.eps[id] == job_.eps[id] ? job_.eps[id] : fallback[lane];
     const bool sound = proven.sound[lane];
-    bool settled = proven.at_anchor[lane] || (proven.off_foci[lane] && error <= eps);
+    // A long step onto a focus proves the answer, but leaves its value loose until the next round.
+    const bool loose = proven.at_anchor[lane] && !attempt.on_focus &&
+                       proven.low[lane] < (1 - 1e-10) * proven.high[lane];
+    attempt.on_focus = proven.at_anchor[lane];
+    bool settled = !loose && (proven.at_anchor[lane] || (proven.off_foci[lane] && error <= eps));
     if (sound && (settled || attempt.fresh || error <= job_.claims.error[id])) {
         pass_.claim(lane, job_.claims, id);
         job_.omitted[id] = Index(pass_.scalars().omitted[lane]);
@@ -94,14 +98,14 @@ inline void Solver::conclude(Attempt &attempt, Index lane, const Certificate &pr
         job_.omitted[id] = 0;
     }
     if (settled) job_.eps[id] = eps;
-    if (!settled && sound && proven.flat[lane] && attempt.may_tie) {
+    if (!settled && !loose && sound && proven.flat[lane] && attempt.may_tie) {
         settled = claim_two_place_tie(*attempt.instance, job_.claims, id);
         attempt.may_tie = false;
     }
 
     // In high dimension another round may yet improve the probe.
     const int patience = !sound ? 2 : attempt.instance->d > MOST_NARROW ? 3 : 1;
-    attempt.stalls = !sound || proven.exhausted[lane] ? attempt.stalls + 1 : 0;
+    attempt.stalls = !sound || (proven.exhausted[lane] && !loose) ? attempt.stalls + 1 : 0;
     const bool stalled = attempt.stalls >= patience;
     job_.settled[id] = settled;
     job_.stop[id] = stalled && sound ? Stop::PRECISION_LIMIT : Stop::ROUND_LIMIT;
