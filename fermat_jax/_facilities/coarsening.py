@@ -37,7 +37,7 @@ def coarsened(market: Market, size: int) -> CoarseModel:
                 Market(market.space, market.space.projected(centres), mass, limit), cell
             )
         loss = np.bincount(cell, weights * lengths(apart))
-        number = min(size - cells, 1 + cells // 3, divisible.sum())
+        number = min(size - cells, 1 + cells // 3, int(divisible.sum()))
         halved = np.argsort(np.where(divisible, -loss, 1), kind="stable")[:number]
         new = np.arange(cells)
         new[halved] = cells + np.arange(number)

@@ -101,6 +101,6 @@ def split(
 
 def _halves(cuts: Array | np.ndarray, upper: Array | np.ndarray) -> Interval:
     """On the host too."""
-    where = np.where if isinstance(cuts, np.ndarray) else jnp.where
+    xp = np if isinstance(cuts, np.ndarray) else jnp
     lo, middle, hi = (cuts[..., i, :] for i in range(3))
-    return ends(where(upper, middle, lo), where(upper, hi, middle))
+    return ends(xp.where(upper, middle, lo), xp.where(upper, hi, middle))

@@ -55,7 +55,7 @@ class Demand:
 
         self._weight_exponent = int(np.frexp(siting.weights.max())[1])
         shares = scale_down(siting.weights[self.rows], -self._weight_exponent)
-        totals = below(np.bincount(self.place, shares), np.bincount(self.place).max())
+        totals = below(np.bincount(self.place, shares), int(np.bincount(self.place).max()))
         self.weights = np.where(totals >= LIGHTEST, totals, 0)
 
     def __len__(self) -> int:
