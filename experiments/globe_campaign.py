@@ -35,6 +35,10 @@ def run_batch(seed, earths, tally):
         truth, kind = Truth(places[i], weights[i], distance, earths), KINDS[i % len(KINDS)].__name__
         tally[kind, "all"] += 1
         tally[kind, default.status[i]] += 1
+        # Where the sum is almost constant the oracle's search can end above our answer.
+        if truth.is_beaten_by(point := tuple(default.point[i].tolist())):
+            tally[kind, "oracle restarted"] += 1
+            truth.spots.insert(0, truth.finish(point))
         for name, solution in (("default", default), ("starved", starved)):
             for claim in false_claims(truth, solution, i, places[i]):
                 tally[kind, "false"] += 1
@@ -51,7 +55,8 @@ def main():
     for batch in range(-(-arguments.count // BATCH)):
         run_batch(arguments.seed + batch, EARTHS if arguments.mpmath else quick, tally)
         print(f"{(batch + 1) * BATCH:,} in {time.process_time():.0f} CPU s", file=sys.stderr)
-    keys, kinds = ("all", "false", *SHOWN, Status.ROUND_LIMIT), [kind.__name__ for kind in KINDS]
+    keys = "all", "false", "oracle restarted", *SHOWN, Status.ROUND_LIMIT
+    kinds = [kind.__name__ for kind in KINDS]
     rows = [[kind, *(f"{tally[kind, key]:,}" for key in keys)] for kind in kinds]
     table(f"{time.process_time():.0f} CPU seconds", ["Kind", *map(str, keys)], rows)
     return int(any(tally[kind, "false"] for kind in kinds))

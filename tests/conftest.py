@@ -44,6 +44,12 @@ def backend(request):
 
 
 @pytest.fixture
+def quick_to_compile(monkeypatch):
+    """For tests of where and when work is done: the processes that they start optimise no code."""
+    monkeypatch.setenv("XLA_FLAGS", "--xla_backend_optimization_level=0")
+
+
+@pytest.fixture
 def on_each_backend(backend, monkeypatch):
     """Runs a test twice, with each backend as the default of `fj.solve` and `fj.certify`."""
 

@@ -78,6 +78,9 @@ class Truth:
                 chosen.append(end)
         return sorted((self.finish(tuple(each.tolist())) for each in chosen), key=lambda s: s.value)
 
+    def is_beaten_by(self, place):
+        return self.value(place) < self.spots[0].value - 1e7 * self.tie
+
     def finish(self, place):
         """Newton's method with a line search. From a focus that is no minimum it steps off."""
         mp, weights, paths = self.earth.mp, self.weights.tolist(), self.paths(place)
@@ -152,7 +155,7 @@ def false_claims(truth, solution, i, places):
     (lower, upper), earth = solution.value[i].tolist(), truth.earth
     best = truth.spots[0]
     here = truth.value(point)
-    if here < best.value - 1e7 * truth.tie:
+    if truth.is_beaten_by(point):
         yield "the oracle missed the minimum"
     if not lower <= min(best.value, here) <= upper:
         yield "value"

@@ -31,11 +31,11 @@ def run_together(*programs):
             process.wait()
 
 
-def test_four_devices():
+def test_four_devices(quick_to_compile):
     assert run_together(["four_devices"]) == [0]
 
 
-def test_two_processes_on_loopback():
+def test_two_processes_on_loopback(quick_to_compile):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])
     assert run_together(*(["one_of_two_processes", port, rank] for rank in "01")) == [0, 0]

@@ -75,7 +75,7 @@ def killed_afterwards(*arguments):
 
 
 @pytest.fixture(autouse=True)
-def importable(monkeypatch):
+def importable(monkeypatch, quick_to_compile):
     monkeypatch.setenv("PYTHONPATH", str(Path(fj.__file__).parents[1]))
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "cache")  # Not the user's own.
 

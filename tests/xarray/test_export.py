@@ -48,6 +48,7 @@ def test_zarr_round_trip(stack, tmp_path, attrs, dtype):
 @pytest.mark.parametrize("dtype", [None, "float32", "uint16"])
 @pytest.mark.parametrize("attrs", [{"nodata": 0}, {"_FillValue": 0}, {}])
 @pytest.mark.filterwarnings("ignore:Use `@` matmul:PendingDeprecationWarning")  # In rioxarray.
+@pytest.mark.filterwarnings("ignore:Dataset.to_array is deprecated:FutureWarning")  # There too.
 def test_geotiff_keeps_nodata_and_projection(stack, tmp_path, attrs, dtype):
     found = geomedian(scene(stack, attrs), mads=True, dtype=dtype)
     mark = np.nan if dtype != "uint16" else 0 if attrs else 65535
