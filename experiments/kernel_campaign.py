@@ -21,7 +21,7 @@ from fermat_jax._newton.native.engine import NativeEngine
 from fermat_jax._newton.native.kernel import instruction_sets, module_for
 from tests.instances import KINDS, hard_instances
 from tests.judge import false_claims
-from tests.oracle import truth
+from tests.oracle import Undecided, truth
 
 # The most foci and the range of the dimension, with the share of the batches and their size. The
 # oracle's work grows with k·d², so the shapes that take the kernel's other paths are the rarer.
@@ -87,8 +87,12 @@ def run_batch(seed, tally):
         tally[f"{name}: settled by the kernel alone"] += int(default.settled.sum())
     for i, kind in enumerate(list(KINDS) * (len(points) // len(KINDS))):
         # The oracle's own uncertainty counts against a bound, so a very sharp one needs more bits.
+        wrong = ["the oracle is undecided"]
         for bits in (128, 1024):
-            answer = truth(points[i], weights[i], hint=whole.point[i], bits=bits)
+            try:
+                answer = truth(points[i], weights[i], hint=whole.point[i], bits=bits)
+            except Undecided:
+                continue
             wrong = false_claims(points[i], weights[i], whole, i, answer)
             for name, both in verdicts.items():
                 wrong += [name for each in both if not is_true(each, i, points[i], answer)]

@@ -136,6 +136,10 @@ def _solve(matrix, b):
     return [row[d] for row in rows], 1 / sum(rows[i][d + 1 + i] for i in range(d))
 
 
+class Undecided(AssertionError):
+    """At this precision."""
+
+
 class _Problem:
     def __init__(self, foci, bits):
         self.keys, self.bits = list(foci), bits
@@ -217,7 +221,7 @@ class _Problem:
             if found := self.at_nearest_focus(x) or self.polish(x):
                 return found
             mu /= 64
-        raise AssertionError("the oracle did not converge")
+        raise Undecided("the oracle did not converge")
 
     def smoothed_minimum(self, x, mu):
         for _ in range(500):

@@ -101,7 +101,7 @@ static inline Floats sum_across_each(const Floats (&x)[FLOAT_LANES]) {
 template <class Join> static inline Floats fold_across(Floats x, Join join) {
     x = join(x, (Floats)swap_pairs((Lanes)x));
     if (LANES > 2) x = join(x, (Floats)swap_halves((Lanes)x));
-    Floats neighbours;
+    Floats neighbours{};
     for (int lane = 0; lane < FLOAT_LANES; ++lane) neighbours[lane] = x[lane ^ 1];
     return join(x, neighbours);
 }

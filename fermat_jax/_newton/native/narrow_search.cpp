@@ -68,7 +68,7 @@ template <class Space> struct FloatFoci {
             return splat<Floats>(weights[i][lane]);
         }
         const auto gathered = [&](const Floats *table, Index stride) {
-            Floats found;
+            Floats found{};
             for (int lane = 0; lane < FLOAT_LANES; ++lane)
                 found[lane] = table[rows[lane] * stride][lane];
             return found;
@@ -280,7 +280,7 @@ void NarrowSearch::run(const Pack (&packs)[2], Floats eps, Index most_passes, Pr
         for (Index half : {0, 1}) {
             NarrowProposal &proposal = proposals[half];
             const auto widened = [&](Ints x) {
-                Mask wide;
+                Mask wide{};
                 for (Index lane = 0; lane < LANES; ++lane) wide[lane] = x[half * LANES + lane];
                 return wide;
             };
