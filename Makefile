@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# CMake remembers which Python it found, so each environment has its own.
+OBJECTS := build/kernel$(notdir $(VENV))
 CPP := $(wildcard fermat_jax/*/native/*.?pp)
 WERROR ?= ON
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
@@ -41,10 +43,10 @@ bench: $(VENV)/.hdmedians kernel
 
 # Compiles what has changed, and puts the modules beside their sources.
 kernel: $(VENV)/.cmake
-	$(BIN)/cmake -S . -B build/kernel --log-level=WARNING -DCMAKE_BUILD_TYPE=Release \
+	$(BIN)/cmake -S . -B $(OBJECTS) --log-level=WARNING -DCMAKE_BUILD_TYPE=Release \
 		-DPython_EXECUTABLE=$(abspath $(BIN)/python) -DFERMAT_WERROR=$(WERROR)
-	$(BIN)/cmake --build build/kernel --parallel $(JOBS)
-	$(BIN)/cmake --install build/kernel --prefix .
+	$(BIN)/cmake --build $(OBJECTS) --parallel $(JOBS)
+	$(BIN)/cmake --install $(OBJECTS) --prefix .
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,4 +1,4 @@
-"""Judge the paper's methods and the k-ellipses on hard instances, against the tests' oracles.
+"""Judge the box methods and the k-ellipses on hard instances, against the tests' oracles.
 
 Each batch draws a dimension, tolerances, limits, a frame and a first box at random. The exit status
 is 1 if any claim is false.

@@ -1,4 +1,4 @@
-"""Warm times of the paper's methods and of k-ellipses, beside those of another checkout.
+"""Warm times of the box methods and of k-ellipses, beside those of another checkout.
 
     python -m experiments.frontier_speed [--against FOLDER] [--share 0.1] [--work disks foci curves]
 
@@ -23,6 +23,14 @@ from experiments.measure import machine, table, timed
 from experiments.subdivision import METHODS, disks
 
 WORK = ("disks", "foci", "curves")
+# An editable install's finder would import this checkout, whatever PYTHONPATH says.
+IN_OTHER_CHECKOUT = f"""
+import os, runpy, sys
+sys.meta_path[:] = [each for each in sys.meta_path if "editable" not in each.__module__]
+import fermat_jax
+assert fermat_jax.__file__.startswith(os.environ["PYTHONPATH"]), fermat_jax.__file__
+runpy.run_path({__file__!r}, run_name="__main__")
+"""
 
 
 def calls(work: list[str], share: float):
@@ -95,8 +103,8 @@ def main() -> None:
     header = ["Work", "Time", "Rounds (boxes)", "Host's share"]
     lines = [[name, f"{r['seconds']:.2f} s", r["work"], r["host"]] for name, r in rows.items()]
     if options.against:
-        command = [sys.executable, "-P", __file__, "--as-other", *sys.argv[1:]]
-        environment = os.environ | {"PYTHONPATH": str(options.against)}
+        command = [sys.executable, "-P", "-c", IN_OTHER_CHECKOUT, "--as-other", *sys.argv[1:]]
+        environment = os.environ | {"PYTHONPATH": str(options.against.resolve())}
         other = json.loads(subprocess.check_output(command, env=environment))
         header += ["Other's time", "Other's rounds (boxes)", "Speed-up"]
         for line, ours, theirs in zip(lines, rows.values(), other.values(), strict=True):
