@@ -36,7 +36,9 @@ html_math_renderer = "mathml"
 def _write_mathml(writer, node):
     """Browsers set MathML themselves, so the site needs no script and works offline."""
     block = isinstance(node, nodes.math_block)
-    formula = latex2mathml.tex2mathml(re.sub(r"\s+", " ", node.astext()), as_block=block)
+    # docutils leaves no space round a function's name, and stretches every bar.
+    tex = re.sub(r"\\(sin|cos|cot|arctan)(\^2)?", r"\\,\g<0>\\,", " ".join(node.astext().split()))
+    formula = latex2mathml.tex2mathml(tex, as_block=block)
     formula = re.sub("<mo>([‖|])", r'<mo stretchy="false">\1', formula)
     writer.body.append(f'<div class="formula">{formula}</div>' if block else formula)
     raise nodes.SkipNode

@@ -86,7 +86,7 @@ def ellipse(
         weights: Non-negative, one for each focus. Ones by default.
         radius: r, which must exceed the Fermat radius, or a sequence of them. For a batch, an array
             `(n, curves)` gives each instance its own, as it does for `excess` and `eps`.
-        excess: Instead of `radius`: r is 1 + `excess` times the Fermat radius, to about 1e-12.
+        excess: Instead of `radius`: r is (1 + `excess`) × the Fermat radius, to about 1e-12.
             0.05 is 5% above the best.
         eps: The distance allowed between each polygon and the curve, or one for each curve. By
             default 1e-6 of the curve's diameter (1e-3 for `"sub"`), and at least 16 steps of the
