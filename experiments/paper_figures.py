@@ -67,7 +67,7 @@ def completed(name: str, results: Path) -> pl.DataFrame:
     if table["run_seconds"].has_nulls():
         raise ValueError(f"some cells of {name} did not finish; see {results / name}/results.csv")
     ours = table.filter(pl.col("status") != "estimate")
-    if (ours["status"] != "certified").any() or ours["handed_over"].any():
+    if (ours["status"] != "certified").any() or (ours["handed_over"] > 0).any():
         raise ValueError(f"a method did not prove all of {name} by itself")
     return table
 
