@@ -18,7 +18,7 @@ from scipy.spatial.distance import cdist
 
 import fermat_jax as fj
 
-# p654's are the best known. The others are what earlier searches reached.
+# docs/benchmarks.md says where each is from.
 REFERENCE = {
     ("p654", 2): 815313.2961,
     ("p654", 5): 209068.7935,

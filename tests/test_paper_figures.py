@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from experiments import paper_claims, sweep_charts
+from experiments import paper_claims, paper_figures, sweep_charts
 from experiments.paper_figures import ROOT, SWEEPS, write_small
 from fermat_jax import plot, sweep
 from fermat_jax.sweep._cell import BASELINES
@@ -50,3 +50,13 @@ def test_each_chart_has_a_point_for_each_cell(made_up, tmp_path):
         assert {line.get_label() for line in lines} <= legend
     write_small(lambda path: plot.save(figure, path, dpi=50), tmp_path / "chart.png")
     assert (tmp_path / "chart.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_sweep_counts_only_if_each_method_proved_it_by_itself(tmp_path, monkeypatch):
+    monkeypatch.setattr(paper_figures, "EXAMPLES", tmp_path)
+    grid = "version = 1\nrepeats = 1\n[[grid]]\nk = 20\nbatch = 3\ndataset = 'near_collinear'\n"
+    (tmp_path / "thick.toml").write_text(grid + "thickness = 0.3\nmethod = 'auto'\n")
+    (tmp_path / "thin.toml").write_text(grid + "thickness = 1e-9\nmethod = 'auto'\n")
+    assert paper_figures.completed("thick", tmp_path)["certified"].to_list() == [3]
+    with pytest.raises(ValueError, match="did not prove all of thin by itself"):
+        paper_figures.completed("thin", tmp_path)
