@@ -91,5 +91,5 @@ def beside_baselines(by_eps: pl.DataFrame, large_k: pl.DataFrame, batches: pl.Da
         ]
         for c in cells
     ]
-    header = ["Instances × foci", "Method", "Within ε", "Largest error", "Rounds", "Whole batch"]
+    header = ["Instances × points", "Method", "Within ε", "Largest error", "Rounds", "Whole batch"]
     table("Beside the baselines, at ε = 1e-9", header, lines)

@@ -1,6 +1,7 @@
 """Charts, from made-up measures, and the examples that the package holds."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
@@ -44,6 +45,22 @@ def test_data_sets_stand_side_by_side_if_nothing_else_varies():
     (ax,) = sweep.plot(results, "chart.svg", y="seconds").axes
     assert [label.get_text() for label in ax.get_xticklabels()] == ["UNIF-1", "$x_$"]
     assert lines(ax) == {"auto": [[0, 100], [1, 100]]}
+
+
+@pytest.mark.parametrize(
+    ("inches", "shown"),
+    [
+        (4.2, ["30", "300", "3,000", "30,000", "1e6"]),
+        (14, ["30", "300", "3,000", "30,000", "100,000", "300,000", "1e6"]),
+    ],
+)
+def test_values_are_labelled_where_they_fit(inches, shown):
+    ax = Figure((inches, 3)).subplots()
+    sweep.plot(made_up(k=[30, 300, 3_000, 30_000, 100_000, 300_000, 10**6]), y="seconds", ax=ax)
+    ax.figure.draw_without_rendering()
+    labels = [label for label in ax.get_xticklabels() if label.get_text()]
+    assert [label.get_text() for label in labels] == shown
+    assert all(a.x1 < b.x0 for a, b in pairwise(label.get_window_extent() for label in labels))
 
 
 def test_no_cell_vanishes_without_a_word():

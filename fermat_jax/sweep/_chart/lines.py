@@ -1,6 +1,7 @@
 """Drawing one measure of one panel."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _VARIANT_DASHES = ("--", "-.", (0, (4, 1, 1, 1, 1, 1)), (0, (8, 2)))
+_DIGIT_WIDTH, _LABEL_GAP = 0.64, 0.2  # In ems.
 
 Look = dict[str, Any]
 Line = tuple[pl.Expr, Look]
@@ -119,5 +121,26 @@ def _mark_x(ax: "Axes", panel: Panel) -> None:
         ax.set_xscale("log")
     ax.xaxis.set_inverted(panel.x in ("eps", "thickness"))
     if len(values) <= 7:
-        ax.set_xticks(values, [number_text(value) for value in values])
-        ax.xaxis.set_minor_locator(matplotlib("ticker").NullLocator())
+        ticker = matplotlib("ticker")
+        ax.set_xticks(values)
+        ax.xaxis.set_major_formatter(ticker.FuncFormatter(partial(_tick_label, ax, values)))
+        ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+def _tick_label(ax: "Axes", values: list[float], value: float, _: int | None) -> str:
+    """The value as text, or nothing where it would run into another. The two ends come first.
+
+    It is asked at each drawing, when the width of the axes is known.
+    """
+    if value not in values:
+        return number_text(value)  # For the cursor's position.
+    em = ax.xaxis.majorTicks[0].label1.get_fontproperties().get_size() * ax.figure.dpi / 72
+    taken: list[tuple[float, float]] = []
+    for each in dict.fromkeys([min(values), max(values), *sorted(values)]):
+        middle = ax.get_xaxis_transform().transform((each, 0))[0]
+        reach = (_DIGIT_WIDTH * len(number_text(each)) + _LABEL_GAP) * em / 2
+        if all(abs(middle - other) >= reach + its_reach for other, its_reach in taken):
+            if each == value:
+                return number_text(value)
+            taken.append((middle, reach))
+    return ""
