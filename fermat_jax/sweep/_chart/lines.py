@@ -141,6 +141,6 @@ def _tick_label(ax: "Axes", values: list[float], value: float, _: int | None) ->
         reach = (_DIGIT_WIDTH * len(number_text(each)) + _LABEL_GAP) * em / 2
         if all(abs(middle - other) >= reach + its_reach for other, its_reach in taken):
             if each == value:
-                return number_text(value)
+                return number_text(each)
             taken.append((middle, reach))
     return ""
