@@ -128,19 +128,22 @@ def _mark_x(ax: "Axes", panel: Panel) -> None:
 
 
 def _tick_label(ax: "Axes", values: list[float], value: float, _: int | None) -> str:
-    """The value as text, or nothing where it would run into another. The two ends come first.
-
-    It is asked at each drawing, when the width of the axes is known.
-    """
+    """Asked at each drawing, when the width of the axes is known."""
     if value not in values:
         return number_text(value)  # For the cursor's position.
+    return _labels_that_fit(ax, values).get(value, "")
+
+
+def _labels_that_fit(ax: "Axes", values: list[float]) -> dict[float, str]:
+    """The text of each value that runs into no other. The two ends come first."""
     em = ax.xaxis.majorTicks[0].label1.get_fontproperties().get_size() * ax.figure.dpi / 72
+    labels: dict[float, str] = {}
     taken: list[tuple[float, float]] = []
-    for each in dict.fromkeys([min(values), max(values), *sorted(values)]):
-        middle = ax.get_xaxis_transform().transform((each, 0))[0]
-        reach = (_DIGIT_WIDTH * len(number_text(each)) + _LABEL_GAP) * em / 2
+    for value in dict.fromkeys([min(values), max(values), *sorted(values)]):
+        text = number_text(value)
+        middle = ax.get_xaxis_transform().transform((value, 0))[0]
+        reach = (_DIGIT_WIDTH * len(text) + _LABEL_GAP) * em / 2
         if all(abs(middle - other) >= reach + its_reach for other, its_reach in taken):
-            if each == value:
-                return number_text(each)
+            labels[value] = text
             taken.append((middle, reach))
-    return ""
+    return labels
